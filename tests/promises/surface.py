@@ -20,6 +20,7 @@ import tbdist
 
 SMALL_CSV = Path(__file__).parents[1] / "data" / "small.csv"
 SMALL = (f"facility.file={SMALL_CSV}", "clinic=fixed", "engine=serial")
+SMALL_LOG = SMALL_CSV.with_name("small_log.csv")
 RANGES = {"cost.cb": {"low": 20, "high": 200}, "cost.cu": {"low": 200, "high": 9000}}
 RUNS = {
     "solve": ("task=solve", "limits.undetected=0.18"),
@@ -31,8 +32,17 @@ RUNS = {
         *(f"sensitivity.inputs.{key}={{low:{r['low']},high:{r['high']}}}" for key, r in RANGES.items()),
     ),
     "sweep": ("-m", "task=solve", "cost.cu=100,9000"),
+    "compare": ("task=compare", "facility=clinical", "limits.budget=5000", "groups.all.max_interval=4"),
+    "fit": ("task=fit", "facility=clinical", f"history.file={SMALL_LOG}", "fit.draws=64"),
 }
-CHOICES = ((), ("clinic=fixed",), ("facility=literature",), ("solver=paper",), ("engine=serial",))
+CHOICES = (
+    (),
+    ("clinic=fixed",),
+    ("facility=literature",),
+    ("facility=clinical",),
+    ("solver=paper",),
+    ("engine=serial",),
+)
 
 
 def _command(*arguments, module="tbdist.main"):
@@ -102,7 +112,14 @@ def returned():
         tbdist.calibrate(facility),
         tbdist.sensitivity(facility, options),
     ]
-    _collect(results, found)
+    clinical = dataclasses.replace(tbdist.preset("clinical"), groups=facility.groups, clinic=facility.clinic)
+    results += [
+        tbdist.compare(clinical),
+        tbdist.fit(clinical, SMALL_LOG, tbdist.FitOptions(draws=64)),
+        tbdist.read_history(SMALL_LOG, clinical.names),
+    ]
+    for result in results:
+        _collect(result, found)
     return found
 
 

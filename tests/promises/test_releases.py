@@ -68,27 +68,31 @@ def test_exported_names_take_the_same_calls(release):
         assert set(old.get("bases", ())) <= set(now[name].get("bases", ())), name
 
 
-def test_results_keep_their_attributes(release):
+def test_results_keep_their_attributes():
     now = surface.returned()
-    for name, old in release["returned"].items():
-        assert list(broken_members(old, now[name])) == [], name
+    for commit, release in RELEASES.items():
+        for name, old in release["returned"].items():
+            assert list(broken_members(old, now[name])) == [], (commit, name)
 
 
-def test_settings_keep_their_keys_and_defaults(release):
+def test_settings_keep_their_keys_and_defaults():
     now = surface.settings()
-    for choice, old in release["settings"].items():
-        assert {key: now[choice].get(key, "gone") for key in old} == old, choice
-    assert set(release["node_flags"]) <= set(surface.node_flags())
+    flags = set(surface.node_flags())
+    for commit, release in RELEASES.items():
+        for choice, old in release["settings"].items():
+            assert {key: now[choice].get(key, "gone") for key in old} == old, (commit, choice)
+        assert set(release["node_flags"]) <= flags
 
 
 @pytest.mark.parametrize("run", surface.RUNS)
-def test_files_keep_their_keys_and_columns(release, run):
+def test_files_keep_their_keys_and_columns(run):
     now = surface.files(run)
-    lost = {
-        name: set(old) - set(now[name]) if name in now else "all"
-        for name, old in release["files"][run].items()
-    }
-    assert {name: keys for name, keys in lost.items() if keys} == {}
+    for commit, release in RELEASES.items():
+        lost = {
+            name: set(old) - set(now[name]) if name in now else "all"
+            for name, old in release["files"].get(run, {}).items()
+        }
+        assert {name: keys for name, keys in lost.items() if keys} == {}, commit
 
 
 def holds(now, stored):

@@ -64,3 +64,16 @@ def test_a_limit_holds_with_the_contact_that_its_policy_causes():
     facility = replace(SMALL, infection=Infection(contact=0.3))
     solution = tbdist.solve(facility, Limits(undetected=0.18))
     assert tbdist.evaluate(facility, solution.policy).per_year.missed == pytest.approx(0.18, rel=5e-3)
+
+
+def test_contact_that_runs_one_way_raises_only_the_risk_of_the_group_that_feels_it():
+    facility = replace(SMALL, infection=Infection(contact={"clerks": {"ward": 0.8}}))
+    policy = tbdist.Schedule("blood")
+    apart = tbdist.evaluate(SMALL, policy).costs
+    clerks, ward = tbdist.evaluate(facility, policy).costs
+    assert ward == pytest.approx(apart[1], rel=1e-6)
+    assert clerks > 1.2 * apart[0]
+    simulated = tbdist.simulate(facility, policy, SimulationOptions(60, 1500)).discounted_cost
+    assert clerks + ward == pytest.approx(simulated.mean, rel=0.02)
+    for compared in (tbdist.compare(facility), tbdist.study(facility).comparison):
+        assert compared.policies["hire_only"].costs == pytest.approx([clerks, ward], rel=1e-3)
