@@ -9,13 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, sparse
 
-from tbdist.dp.lattice import Lattice
-from tbdist.model.actions import ACTIONS, split_code
+from tbdist.model.catalogue import split_code
 from tbdist.model.group_model import GroupModel
 from tbdist.model.limits import Prices
-from tbdist.results.solution import Window
+from tbdist.solver.dp.lattice import Lattice
+from tbdist.solver.dp.window import Window
 
 _NEGLIGIBLE = 1e-9
+
+_ACTIONS = 6
 
 
 @dataclass(frozen=True)
@@ -55,11 +57,11 @@ def _rows(model: GroupModel, space: Lattice, i: int, j: int) -> tuple[np.ndarray
             spectrum = staff * (1 + hire.healthy * kept + hire.undetected * missed) ** int(x)
             laws[hire_test, staff_test] = fft.irfft2(spectrum, (height, width))
     rows, columns, chances = [], [], []
-    for action in range(len(ACTIONS)):
+    for action in range(_ACTIONS):
         law = laws[split_code(action)]
         u, up, across = np.nonzero(law > _NEGLIGIBLE)
         landing = np.clip(first[u, 0, 0] + up, *window.current) - window.current[0]
-        rows.append(u * len(ACTIONS) + action)
+        rows.append(u * _ACTIONS + action)
         columns.append(landing * window.shape[2] + np.minimum(across, window.undetected))
         chances.append(law[u, up, across])
     return np.concatenate(rows), np.concatenate(columns), np.concatenate(chances)
@@ -68,7 +70,7 @@ def _rows(model: GroupModel, space: Lattice, i: int, j: int) -> tuple[np.ndarray
 def _block(model: GroupModel, space: Lattice, i: int, j: int) -> sparse.csr_matrix:
     rows, columns, chances = _rows(model, space, i, j)
     chances /= np.bincount(rows, chances)[rows]
-    shape = (space.window.shape[2] * len(ACTIONS), space.start.size + space.window.states)
+    shape = (space.window.shape[2] * _ACTIONS, space.start.size + space.window.states)
     return sparse.csr_matrix((chances, (rows.astype(np.int32), columns.astype(np.int32))), shape)
 
 
@@ -88,14 +90,12 @@ def build(model: GroupModel, window: Window) -> ExplicitMdp:
         (posts, posts + decisions),
     )
     bands = [sparse.vstack([_block(model, space, i, j) for j in range(x)], format="csr") for i in range(y)]
-    costs = np.stack(
-        [model.cost(space.states, a, model.weights(Prices())) for a in range(len(ACTIONS))], axis=-1
-    )
+    costs = np.stack([model.cost(space.states, a, model.weights(Prices())) for a in range(_ACTIONS)], axis=-1)
     return ExplicitMdp(
         costs=np.concatenate([np.zeros(posts), costs.ravel()]),
         transitions=sparse.vstack([chance_step, *bands], format="csr"),
-        states=np.concatenate([np.arange(posts), np.repeat(posts + np.arange(decisions), len(ACTIONS))]),
-        actions=np.concatenate([np.zeros(posts, int), np.tile(np.arange(len(ACTIONS)), decisions)]),
+        states=np.concatenate([np.arange(posts), np.repeat(posts + np.arange(decisions), _ACTIONS)]),
+        actions=np.concatenate([np.zeros(posts, int), np.tile(np.arange(_ACTIONS), decisions)]),
         discount=float(np.sqrt(model.discount)),
         start=int(space.start.argmax()),
     )

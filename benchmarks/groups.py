@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 import tbdist
+from tbdist.model.batch import group_models
 from tbdist.model.facility import Facility
 from tbdist.model.group import Group
 from tbdist.model.group_model import GroupModel
-from tbdist.simulation.queue import group_models
 
 
 def paper() -> Facility:

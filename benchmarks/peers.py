@@ -18,11 +18,11 @@ from benchmarks import explicit_mdp
 from benchmarks.groups import distinct_groups, paper
 from benchmarks.measure import show
 from benchmarks.peer_solvers import PEERS
-from tbdist.dp import spaces
-from tbdist.dp.plan import plan_for
+from tbdist.model.batch import group_models
 from tbdist.model.facility import Facility
 from tbdist.reports.drawing import drawing, plain_ticks
-from tbdist.simulation.queue import group_models
+from tbdist.solver.dp import spaces
+from tbdist.solver.dp.strategy import strategy_for
 
 _IMAGES = Path(__file__).parents[1] / "docs" / "images"
 _NAMES = ("physician_bcg", "physician_risk3", "physician_risk2", "nurse_risk3", "nurse_risk2")
@@ -58,7 +58,7 @@ def _ours(facility: Facility, method: str = "colgen") -> float:
 def _compare(label: str, facility: Facility, patience: float, gave_up: set[str]) -> set[str]:
     """Returns the solvers that have now met a group too large for them."""
     model = group_models(facility, 0)[0]
-    window = plan_for(model, "always", 1e4).window
+    window = strategy_for(model, "always", 1e4).window
     entries = explicit_mdp.entries(model, window)
     show(f"**{label}**", f"{window.states:,} states, {entries:.1e} entries")
     ours = isolated(partial(_ours, facility), patience)
@@ -98,7 +98,7 @@ def compare_all(patience: float) -> None:
     # Imports and QuantEcon's compilation are done here, once, and are in nobody's time.
     _ours(tiny)
     warm_up = group_models(tiny, 0)[0]
-    PEERS["QuantEcon"].solve(explicit_mdp.build(warm_up, plan_for(warm_up, "always", 1e4).window), 1.0)
+    PEERS["QuantEcon"].solve(explicit_mdp.build(warm_up, strategy_for(warm_up, "always", 1e4).window), 1.0)
     cases = {"24 physicians, with stated bounds": replace(hospital, groups=[bounded])}
     for label, facility in (cases | {name: by_name[name] for name in _NAMES}).items():
         # In a process of its own, or one group's matrix would count in the next one's memory.

@@ -10,20 +10,20 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from benchmarks.groups import paper_models
-from tbdist.dp.lattice import Lattice
-from tbdist.dp.plan import plan_for
-from tbdist.model.actions import split_code
-from tbdist.model.dynamics import Outcome
+from tbdist.model.catalogue import split_code
+from tbdist.model.dynamics import Fate
 from tbdist.model.group_model import GroupModel
 from tbdist.model.limits import Prices
-from tbdist.numerics.interpolation import chebyshev_nodes, chebyshev_weights
-from tbdist.numerics.laws import binomial_pmf
+from tbdist.solver.dp.lattice import Lattice
+from tbdist.solver.dp.strategy import strategy_for
+from tbdist.solver.numerics.interpolation import chebyshev_nodes, chebyshev_weights
+from tbdist.solver.numerics.laws import binomial_pmf
 
 _NODES = 20
 _NEGLIGIBLE = 1e-10
 
 
-def _spectra(people: np.ndarray, outcome: Outcome, turn: np.ndarray) -> np.ndarray:
+def _spectra(people: np.ndarray, outcome: Fate, turn: np.ndarray) -> np.ndarray:
     """E[turn^healthy; missed = m], as [frequency, people, m]."""
     chances = binomial_pmf(np.arange(people[-1] + 1), people[:, None], outcome.undetected)
     chances = chances[:, : np.flatnonzero(chances[-1] > _NEGLIGIBLE)[-1] + 1]
@@ -59,7 +59,7 @@ class _Kernel:
 
 def solve(model: GroupModel, gap: float = 1e-6) -> tuple[float, int]:
     """The optimum, and the sweeps that it took."""
-    space = Lattice(model.dynamics, plan_for(model, "always", 1e4).window, 1.0)
+    space = Lattice(model.dynamics, strategy_for(model, "always", 1e4).window, 1.0)
     kernel, discount, shape = _Kernel(model, space), model.discount, space.start.shape
     costs = np.array([model.cost(space.states, action, model.weights(Prices())) for action in range(6)])
     values, policy, sweeps = np.zeros(shape), costs.argmin(axis=0), 0

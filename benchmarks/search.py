@@ -12,8 +12,8 @@ import numpy as np
 
 import tbdist
 from tbdist import Confirmation, Facility, FixedClinic, InfeasibleLimitsError, Limits, QueueClinic
-from tbdist.evaluation.menu import SCHEDULES
 from tbdist.model.limits import LIMITED_MEASURES
+from tbdist.model.policies import standard_schedules
 
 _LONGEST_SECONDS = 60
 _GOOD = ("optimal", "infeasible")
@@ -63,7 +63,7 @@ def plausible_limits(seed: int, facility: Facility) -> tuple[Limits, bool]:
         case "current":
             return Limits(**dict.fromkeys(names, "current")), True
         case "schedule":
-            used = tbdist.evaluate(facility, _one_of(rng, *SCHEDULES)).per_year
+            used = tbdist.evaluate(facility, _one_of(rng, *standard_schedules(facility.catalogue))).per_year
             room = _one_of(rng, 1.01, 1.1, 2)
             return Limits(**{name: room * getattr(used, LIMITED_MEASURES[name]) for name in names}), True
     return Limits(**{name: _one_of(rng, "50%", "80%", "current", "200%") for name in names}), False

@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks import plain
 from benchmarks.groups import paper_models
 from benchmarks.measure import SOLVE, run, show, tbdist
-from tbdist.dp.lattice import Lattice
-from tbdist.dp.plan import plan_for
-from tbdist.model.actions import Action
+from tbdist.model.catalogue import Action
+from tbdist.solver.dp.lattice import Lattice
+from tbdist.solver.dp.strategy import strategy_for
 
 _REPEATS = 5
 
@@ -29,7 +29,7 @@ def _best_seconds(work: Callable[[], object]) -> float:
 def _share_of_peak() -> str:
     model = max(paper_models(), key=lambda model: model.dynamics.headcount)
     lattice, action = (
-        Lattice(model.dynamics, plan_for(model, "always", 1e4).window, 1e-8),
+        Lattice(model.dynamics, strategy_for(model, "always", 1e4).window, 1e-8),
         Action("blood", "none").code,
     )
     matrix, values = np.ones((1500, 1500)), np.random.default_rng(0).random(lattice.start.shape)

@@ -8,9 +8,9 @@ import tbdist
 from docs import published
 from docs.rendering import render
 from tbdist import Facility
+from tbdist.experiment.settings import experiment_from
 from tbdist.model.values import Values
 from tbdist.storage.conf import preset_settings, price_year
-from tbdist.tasks.settings import experiment_from
 
 
 def _changed(facility: Facility, section: str, **values: Any) -> Facility:
@@ -43,7 +43,7 @@ def _break_evens(preset: Facility) -> dict[str, float | None]:
 def _inputs() -> list[dict[str, str]]:
     """A row for each input that has a source or a stated reason, with the values that it takes."""
     rows: dict[tuple[str, str, str], dict[str, None]] = {}
-    for entry in experiment_from(preset_settings("clinical"), Path.cwd()).inputs:
+    for entry in experiment_from(preset_settings("clinical"), Path.cwd(), {}).inputs:
         if entry.source and entry.value is not None and entry.name not in ("headcount", "arrivals"):
             shown = f"{entry.value:,g}" if isinstance(entry.value, float) else str(entry.value).lower()
             rows.setdefault((entry.name, entry.origin, entry.source), {})[shown] = None

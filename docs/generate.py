@@ -11,8 +11,8 @@ import numpy as np
 import tbdist
 from docs import clinical, counts, reference, worked
 from docs.rendering import DOCS, render
-from tbdist.evaluation.policies import PAPER_TABLE
-from tbdist.results.policy import TablePolicy
+from tbdist.model.policies import PAPER_TABLE
+from tbdist.solver.dp.policies import TablePolicy
 
 
 def _write(name: str, **values: object) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 
 import tbdist
 from tbdist import Confirmation, Exposure, Facility, Group, Schedule
+from tbdist.model.policies import FacilityPolicy
 from tbdist.model.tally import Tally
-from tbdist.results.facility_policy import FacilityPolicy
 
 MULLIE_CASES = {"after_exposure": 3.03, "targeted": 2.83, "yearly": 2.68}
 US_CASES, US_YEARS, US_STAFF = 2460, 7, 12.4e6

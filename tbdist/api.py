@@ -1,11 +1,11 @@
 """The names that `import tbdist` gives."""
 
-from tbdist.colgen.options import SolverOptions
-from tbdist.colgen.progress import Progress
+from tbdist.engine import Progress
 from tbdist.errors import ClusterError, InfeasibleLimitsError, InputError, SolverError, TbdistError
+from tbdist.experiment.settings import preset
 from tbdist.inputs import GroupTable, read_groups, read_roster
 from tbdist.inputs.history import read_history
-from tbdist.model.actions import Action
+from tbdist.model.catalogue import Action
 from tbdist.model.facility import Facility
 from tbdist.model.group import Group
 from tbdist.model.history import History, LogRow
@@ -19,29 +19,35 @@ from tbdist.model.parameters import (
     Infection,
     QueueClinic,
 )
+from tbdist.model.policies import Mixture, Policy, Schedule, Threshold
 from tbdist.model.tally import Tally
-from tbdist.results.comparison import Comparison, Evaluation, RuleCost
-from tbdist.results.fit import Fit, FittedGroup, Flag
-from tbdist.results.frontier import Frontier
-from tbdist.results.health import CostEffectiveness, YearlyTests
-from tbdist.results.policy import Mixture, Policy, Schedule, Threshold
-from tbdist.results.result import Result
-from tbdist.results.sensitivity import BreakEven, GroupAdvice, Sensitivity, Spread
-from tbdist.results.simulated import Estimate, Simulated
-from tbdist.results.solution import GroupSolution, LimitResult, Solution
-from tbdist.results.study import Calibration, Compared, Study
 from tbdist.simulation.facility import SimulationOptions
-from tbdist.storage.runs import load_run, save_run
+from tbdist.solver.optimum import GroupSolution, LimitResult
+from tbdist.solver.options import SolverOptions
+from tbdist.tasks.calibrate.result import Calibration
 from tbdist.tasks.calibrate.run import calibrate
-from tbdist.tasks.compare.run import compare
-from tbdist.tasks.fit import FitOptions
+from tbdist.tasks.compare.health import CostEffectiveness, YearlyTests
+from tbdist.tasks.compare.result import Comparison, RuleCost
+from tbdist.tasks.compare.run import best_schedule, compare
+from tbdist.tasks.evaluate.result import Evaluation
+from tbdist.tasks.evaluate.run import evaluate
+from tbdist.tasks.fit.options import FitOptions
+from tbdist.tasks.fit.result import Fit, FittedGroup, Flag
 from tbdist.tasks.fit.run import fit
+from tbdist.tasks.frontier.result import Frontier
 from tbdist.tasks.frontier.run import frontier
-from tbdist.tasks.sensitivity import SensitivityOptions
+from tbdist.tasks.loading import load_run, save_run
+from tbdist.tasks.result import Result
+from tbdist.tasks.sensitivity.options import SensitivityOptions
+from tbdist.tasks.sensitivity.result import BreakEven, GroupAdvice, Sensitivity
 from tbdist.tasks.sensitivity.run import sensitivity
-from tbdist.tasks.settings import preset
+from tbdist.tasks.simulate.result import Estimate, Simulated
+from tbdist.tasks.simulate.run import simulate
+from tbdist.tasks.solve.result import Solution
 from tbdist.tasks.solve.run import solve
-from tbdist.tasks.study.run import best_schedule, evaluate, simulate, study
+from tbdist.tasks.spread import Spread
+from tbdist.tasks.study.result import Compared, Study
+from tbdist.tasks.study.run import study
 
 __all__ = [
     "Action",

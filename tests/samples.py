@@ -8,10 +8,14 @@ from hypothesis import strategies as st
 
 import tbdist
 from tbdist import Confirmation, Costs, Disease, Exposure, Facility, FixedClinic, Group, Infection
+from tbdist.model.policies import standard_schedules
 
 SMALL_CSV = Path(__file__).parent / "data" / "small.csv"
 SMALL = Facility(tbdist.read_groups(SMALL_CSV).groups, clinic=FixedClinic())
 PAPER = replace(tbdist.preset("paper"), clinic=FixedClinic())
+
+ACTIONS = SMALL.catalogue.actions
+SCHEDULES = standard_schedules(SMALL.catalogue)
 
 SMALL_OBJECTIVES = {"clerks": 7777.558061, "ward": 8688.226107}
 PAPER_OBJECTIVES = {

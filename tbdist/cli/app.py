@@ -23,14 +23,15 @@ from tbdist.cli.names import decoded
 from tbdist.cli.single import run_single
 from tbdist.cli.yaml_names import names_as_written
 from tbdist.errors import OUT_OF_MEMORY, InputError, TbdistError, is_out_of_memory
+from tbdist.experiment.settings import default_settings, defaults_of
 from tbdist.model.parameters import CLINICS
 from tbdist.storage.conf import CONF
-from tbdist.tasks.settings import default_settings, defaults_of
+from tbdist.tasks.running import TASK_SECTIONS
 
 
 def register() -> None:
     store = ConfigStore.instance()
-    store.store("settings", default_settings())
+    store.store("settings", default_settings(TASK_SECTIONS))
     for kind, clinic in CLINICS.items():
         store.store(f"{kind}_clinic", defaults_of(clinic))
     sweeper = {"_target_": "hydra_plugins.tbdist_sweeper.TbdistSweeper", "params": None}

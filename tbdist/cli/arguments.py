@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from hydra.core.override_parser.types import Quote, QuotedString
 
 from tbdist.cli.names import with_names_encoded
-from tbdist.tasks.settings import OPEN_SECTIONS
+from tbdist.experiment.settings import OPEN_SECTIONS
 
 _TEXT_KEY = re.compile(
     r"hydra\.(run|sweep)\.dir|facility\.(roster|mapping)|\w+\.(\w+_)?file|\w+\.(sheet|columns\..+)"

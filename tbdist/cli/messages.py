@@ -7,9 +7,10 @@ from typing import Any
 import yaml
 
 from tbdist.cli.plugins import ON_SLURM
+from tbdist.experiment.settings import default_settings, defaults_of
 from tbdist.model.parameters import CLINICS
 from tbdist.model.validation import suggestion
-from tbdist.tasks.settings import default_settings, defaults_of
+from tbdist.tasks.running import TASK_SECTIONS
 
 
 def _keys(settings: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
@@ -24,7 +25,7 @@ def _unknown_key(key: str) -> str:
         if key in (f"clinic.{name}" for name in defaults_of(clinic)):
             return f"{key} is a setting of clinic={kind} only. Add clinic={kind}."
     known = [
-        *_keys(default_settings()),
+        *_keys(default_settings(TASK_SECTIONS)),
         *(f"clinic.{name}" for c in CLINICS.values() for name in defaults_of(c)),
     ]
     same_ending = [name for name in known if name.endswith(f".{key.rpartition('.')[2]}")]

@@ -13,16 +13,16 @@ from tbdist.cli.names import with_keys_decoded
 from tbdist.cli.plugins import is_job_of_other_sweeper, single_notes
 from tbdist.cli.terminal import Terminal
 from tbdist.errors import TbdistError
+from tbdist.experiment.optimum import checkpoint_in
+from tbdist.experiment.settings import experiment_from, section
 from tbdist.inputs import write_template
+from tbdist.inputs.history import HistoryOptions
 from tbdist.inputs.log.template import write_log_template
 from tbdist.inputs.workforce import FacilityOptions
 from tbdist.parallel.options import EngineOptions, node_name
 from tbdist.parallel.runtime import Runtime
-from tbdist.storage.checkpoint import GroupCheckpoint
 from tbdist.storage.folder import check_folder, save
-from tbdist.tasks.fit import HistoryOptions
-from tbdist.tasks.running import run_task
-from tbdist.tasks.settings import experiment_from, section
+from tbdist.tasks.running import TASK_SECTIONS, run_task
 
 
 def plain(config: DictConfig, resolve: bool = True) -> dict[str, Any]:
@@ -31,9 +31,11 @@ def plain(config: DictConfig, resolve: bool = True) -> dict[str, Any]:
 
 
 def _log_template(settings: dict[str, Any], name: str) -> None:
-    experiment = experiment_from({k: v for k, v in settings.items() if k != "history"}, INVOCATION.folder)
+    experiment = experiment_from(
+        {k: v for k, v in settings.items() if k != "history"}, INVOCATION.folder, TASK_SECTIONS
+    )
     path = INVOCATION.folder / Path(name).expanduser()
-    write_log_template(path, experiment.facility, experiment.current_policies)
+    write_log_template(path, experiment.facility, experiment.today)
     print(f"Fill in your counts, then run the same command with task=fit.\n{path}")
 
 
@@ -49,7 +51,7 @@ def _template(settings: dict[str, Any]) -> None:
 
 
 def _run(settings: dict[str, Any], folder: Path) -> float | None:
-    experiment = experiment_from(settings, INVOCATION.folder, INVOCATION.typed)
+    experiment = experiment_from(settings, INVOCATION.folder, TASK_SECTIONS, INVOCATION.typed)
     engine = section(settings, "engine", EngineOptions)
     first_files = [
         "groups_used.csv",
@@ -65,7 +67,7 @@ def _run(settings: dict[str, Any], folder: Path) -> float | None:
         for note in save(folder, summary, outcome.files, experiment.files):
             terminal.note(note)
     if not outcome.exit_status:
-        GroupCheckpoint(folder).discard()
+        checkpoint_in(folder).discard()
     print(f"\n{outcome.text}\n\nResults are in\n{folder}")
     INVOCATION.exit_status = INVOCATION.exit_status or outcome.exit_status
     return outcome.summary.get("objective")

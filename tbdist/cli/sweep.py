@@ -21,11 +21,11 @@ from tbdist.cli.ranges import sweep_parser
 from tbdist.cli.single import plain
 from tbdist.cli.terminal import Terminal
 from tbdist.errors import InputError
+from tbdist.experiment.settings import section
 from tbdist.parallel.options import EngineOptions
 from tbdist.parallel.runtime import Runtime
 from tbdist.storage.folder import save
 from tbdist.storage.formats import readable
-from tbdist.tasks.settings import section
 from tbdist.tasks.sweep.recipes import Recipes
 from tbdist.tasks.sweep.run import MAX_JOBS, run_sweep
 

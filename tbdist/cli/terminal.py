@@ -5,8 +5,9 @@ import time
 
 from tqdm import tqdm
 
-from tbdist.colgen.progress import Progress
-from tbdist.results.solution import Round, relative_gap
+from tbdist.engine import Progress, Round
+from tbdist.model.notes import Doubt
+from tbdist.solver.status import relative_gap
 
 _ALWAYS_SHOWN = 8
 _LOG_SECONDS = 5.0
@@ -41,7 +42,7 @@ class Terminal(Progress):
     def note(self, message: str) -> None:
         if message not in self._notes:
             self._notes.add(message)
-            self._write(message if message.startswith("Warning: ") else f"Note: {message}")
+            self._write(message if isinstance(message, Doubt) else f"Note: {message}")
 
     def step(self, label: str, done: int, total: int) -> None:
         now, is_new = time.monotonic(), label != self._label or done < self._done

@@ -1,106 +1,86 @@
-"""The least yearly risk of infection at which a group's best schedule has a routine test."""
+"""The least yearly risk of infection at which a group's own best schedule has a routine test."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
 
 import numpy as np
 
-from tbdist.colgen.options import SolverOptions
-from tbdist.dp.plan import plan_for
-from tbdist.evaluation.cohort import Cohort, Plans, price
-from tbdist.evaluation.menu import SCHEDULES, Menu
-from tbdist.evaluation.screening import screen_on_grid
-from tbdist.model.group_model import GroupModel
-from tbdist.model.limits import Prices
+from tbdist.evaluation.allowed import AllowedSchedules
+from tbdist.evaluation.pricer import GRID_ERROR, ROUNDING, Accuracy, Pricer
+from tbdist.model.batch import ModelBatch
 
 HIGHEST_RISK = 0.5
-HAS_ROUTINE_TEST = np.array([schedule.every is not None for schedule in SCHEDULES])
 
 _LADDER = np.array([0, *np.geomspace(1e-4, HIGHEST_RISK, 16)])
-_STEPS, _REFINEMENTS = 5, 2
-_TAIL = 1e-6
-_DOUBTFUL = 2e-3
-_MOST_EXACT_NODES = 200
-_FIRST_FACTOR, _GRID_TOLERANCE = 1.1, 2e-3
+_STEPS = 5
+_REFINEMENTS = 2
+_ACCURACY = Accuracy(1e-6, GRID_ERROR, is_in_full=False)
 
 
-def _first_crossing(gains_at: Callable[[np.ndarray], np.ndarray], risks: np.ndarray) -> np.ndarray:
-    """`risks` rise along the first axis. NaN where the gain is never positive, and the first where it always is."""
-    for refinement in range(_REFINEMENTS + 1):
-        gains, columns = gains_at(risks), np.arange(risks.shape[1])
-        above = (gains > 0).argmax(axis=0)
-        if not refinement:
-            is_found = (gains > 0).any(axis=0)
-        (low, high), (loss, gain) = (
-            each[[np.maximum(above - 1, 0), above], columns] for each in (risks, gains)
-        )
-        risks = np.linspace(low, high, _STEPS)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        crossing = np.where(low < high, low + (high - low) * loss / (loss - gain), high)
-    return np.where(is_found, crossing, np.nan)
+def routine_gain(costs: np.ndarray, allowed: AllowedSchedules) -> np.ndarray:
+    """Returns what the best schedule with a routine test saves over the best without, from [..., option].
 
-
-def _crossing_near(gain_at: Callable[[float], float], guess: float) -> float:
-    """The same for one group whose every risk is dear to try, so the search widens from a good guess."""
-    from scipy.optimize import brentq  # slow to import, and seldom needed
-
-    low = high = guess
-    factor = _FIRST_FACTOR
-    while gain_at(high) <= 0:
-        if high >= HIGHEST_RISK:
-            return np.nan
-        low, high, factor = high, min(high * factor, HIGHEST_RISK), factor**2
-    while gain_at(low) > 0:
-        if low == 0:
-            return 0.0
-        low, high, factor = low / factor * (low / factor > _LADDER[1]), low, factor**2
-    return float(brentq(gain_at, low, high, xtol=_GRID_TOLERANCE * high))
-
-
-def routine_gain(costs: np.ndarray) -> np.ndarray:
-    """From [..., schedule]: what the best one with a routine test saves over the best without. A tie is no gain."""
-    return costs[..., ~HAS_ROUTINE_TEST].min(axis=-1) - costs[..., HAS_ROUTINE_TEST].min(axis=-1) * (
-        1 + 1e-11
-    )
-
-
-def costs_of_others(costs: np.ndarray, menu: Menu) -> np.ndarray:
-    """What the groups that share a group's schedule pay for it, as [group, schedule]. Infinite if not allowed."""
-    others = np.full_like(costs, np.inf)
-    for block in menu.blocks:
-        place = np.ix_(block.groups, block.options)
-        others[place] = costs[place].sum(axis=0) - costs[place]
-    return others
+    A schedule that is ruled out must have an infinite cost.
+    """
+    is_routine = allowed.has_routine_test
+    return costs[..., ~is_routine].min(axis=-1) - costs[..., is_routine].min(axis=-1)
 
 
 def break_even_risks(
-    models: Sequence[GroupModel], own_risks: np.ndarray, costs: np.ndarray, menu: Menu
+    batch: ModelBatch, own_risks: np.ndarray, allowed: AllowedSchedules
 ) -> list[float | None]:
-    """Each group's `base_risk` moves alone, and no limit binds. None if no risk up to `HIGHEST_RISK` will do.
+    """Returns each group's break-even risk, or None if routine tests pay at no risk up to `HIGHEST_RISK`.
 
-    `costs[group, schedule]` are those at `own_risks`. What the models' risks have beyond these comes from outside.
+    A group's `base_risk` moves alone, under its own rules. No limit binds, and it shares its schedule with no
+    other. `batch` has one point, and what its risks have beyond `own_risks` comes from other groups.
     """
-    cohort, plans = Cohort.of_models(models), Plans.for_all(SCHEDULES, len(models))
-    outside, weights = (
-        cohort.base_risk[0] - own_risks,
-        np.array([model.weights(Prices()) for model in models]),
-    )
-    others = costs_of_others(costs, menu)
-    errors = np.zeros(len(models))
+    outside_risks = batch.base_risk - own_risks
+    groups = np.arange(batch.shape[1])
+    is_found = np.zeros(len(groups), dtype=bool)
 
-    def by_cohort(risks: np.ndarray) -> np.ndarray:
-        moved = replace(cohort[np.zeros(len(risks), dtype=int)], base_risk=risks + outside)
-        tallies, error = price(moved, plans, _TAIL)
-        errors[:] = error[-1].max(axis=1)
-        return routine_gain((tallies @ weights[..., None])[..., 0] + others)
+    def gains_at(risks: np.ndarray, needs_size: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the gains at risks[step, group], and whether each is more than a tie."""
 
-    def on_grid(g: int, risk: float) -> float:
-        moved = models[g].with_dynamics(base_risk=risk + outside[g])
-        window = plan_for(moved, "never", SolverOptions.memory_mb).window
-        return float(routine_gain(screen_on_grid(moved, window, _MOST_EXACT_NODES) @ weights[g] + others[g]))
+        def matters(costs: np.ndarray, error: np.ndarray) -> np.ndarray:
+            money_error = costs * error
+            costs = np.where(allowed.mask, costs, np.inf)
+            is_best = _is_best_of_its_kind(costs, allowed)
+            at_stake = (money_error * is_best).sum(axis=-1)
+            is_sign_in_doubt = np.abs(routine_gain(costs, allowed)) <= at_stake
+            # Only the first crossing counts.
+            is_past = np.cumsum(routine_gain(costs, allowed) > at_stake, axis=0) > 0
+            is_needed = is_found if needs_size else is_sign_in_doubt & ~is_past
+            return is_best & is_needed[..., None]
 
-    found = _first_crossing(by_cohort, np.repeat(_LADDER[:, None], len(models), axis=1))
-    for g in np.flatnonzero((errors > _DOUBTFUL) & (found > 0)).tolist():
-        found[g] = _crossing_near(cache(partial(on_grid, g)), float(found[g]))
-    return [None if np.isnan(risk) else risk for risk in found.tolist()]
+        moved = replace(batch.at_points(np.zeros(len(risks), dtype=int)), base_risk=risks + outside_risks)
+        pricer = Pricer(moved, _ACCURACY)
+        screened = pricer.screen(allowed.schedules, matters)
+        costs = pricer.charged_costs(screened.tallies)
+        noise = (screened.noise + ROUNDING / 100) * costs
+        costs = np.where(allowed.mask, costs, np.inf)
+        gains = routine_gain(costs, allowed)
+        return gains, gains > (noise * _is_best_of_its_kind(costs, allowed)).sum(axis=-1)
+
+    risks = np.repeat(_LADDER[:, None], len(groups), axis=1)
+    for refinement in range(_REFINEMENTS + 1):
+        pays = gains_at(risks)[1]
+        if not refinement:
+            is_found[:] = pays.any(axis=0)
+        first = pays.argmax(axis=0)
+        low = risks[np.maximum(first - 1, 0), groups]
+        high = risks[first, groups]
+        risks = np.linspace(low, high, _STEPS)
+
+    loss, gain = gains_at(np.array([low, high]), needs_size=True)[0]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        along = np.clip(np.nan_to_num(loss / (loss - gain)), 0.0, 1.0)
+    crossings = (low + (high - low) * along).tolist()
+    return [risk if found else None for risk, found in zip(crossings, is_found, strict=True)]
+
+
+def _is_best_of_its_kind(costs: np.ndarray, allowed: AllowedSchedules) -> np.ndarray:
+    """Marks, along the last axis, the cheapest schedule with a routine test and the cheapest without."""
+    is_best = np.zeros(costs.shape, dtype=bool)
+    for kind in (allowed.has_routine_test, ~allowed.has_routine_test):
+        cheapest = np.where(kind, costs, np.inf).argmin(axis=-1, keepdims=True)
+        np.put_along_axis(is_best, cheapest, True, axis=-1)
+    return is_best & np.isfinite(costs)

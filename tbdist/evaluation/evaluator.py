@@ -1,121 +1,106 @@
-"""Evaluates many policies, each once: by the cohort where that is accurate enough, and else in full."""
+"""Evaluates whole plans at the risks that they cause themselves, and against the facility's limits."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from tbdist.colgen.problem import Problem
-from tbdist.colgen.run import Run
-from tbdist.dp.evaluate import Evaluated, evaluate, policy_on_grid
-from tbdist.dp.mesh import atoms_error
-from tbdist.dp.plan import CERTIFIED, Plan, is_tiny
-from tbdist.evaluation.cohort import Plans, price_models
-from tbdist.evaluation.contact import Contact
-from tbdist.evaluation.screening import schedule_grid
-from tbdist.model.group_model import GroupModel
+from tbdist.evaluation.cohort import Priced
+from tbdist.evaluation.contact import NOT_CONVERGED, RISK_STEP, Response, equilibrium, passed_on
+from tbdist.evaluation.plans import Plans
+from tbdist.evaluation.pricer import ROUNDING, Pricer, mean_shares
+from tbdist.model.batch import ModelBatch
 from tbdist.model.limits import LIMITED_MEASURES, Limits, share_of_current
+from tbdist.model.policies import Plan
 from tbdist.model.tally import MEASURES
-from tbdist.results.comparison import Evaluation
-from tbdist.results.policy import GroupPolicy, Schedule
 
-ACCURACY, _SCHEDULE_ACCURACY = 3e-4, 3e-3
-"""Of the residual. On the paper's hospital they leave an error under 1e-7 in each group's cost."""
-
-_LARGE_SECONDS = 8.0
-_SLOW_SECONDS, _SLOW_PERSISTENT_SECONDS = 0.4, 0.02
-_GRID_ERROR, _MESH_ERROR, _LATTICE_ERROR = 3e-4, 5e-5, 1e-7
+_CONTACT_TOLERANCE = 1e-5
 
 
-def _tolerance(model: GroupModel, plan: Plan, is_large: bool) -> float:
-    """The cohort answers where it is as accurate as the full evaluation would be, or that is slow."""
-    if plan.is_demanded:
-        return 0.0
-    if is_large:
-        return _GRID_ERROR
-    # Carriers have a long memory, so the lattice follows a schedule for many more years.
-    is_slow = plan.seconds > (_SLOW_PERSISTENT_SECONDS if model.dynamics.persistent else _SLOW_SECONDS)
-    return _MESH_ERROR if plan.method != CERTIFIED or is_slow else _LATTICE_ERROR
+def limited_measures(names: Iterable[str]) -> list[int]:
+    """Returns the index of the measure that each named limit holds down."""
+    return [MEASURES[LIMITED_MEASURES[name]] for name in names]
 
 
-def _evaluate(model: GroupModel, plan: Plan, policy: GroupPolicy, is_large: bool) -> Evaluated:
-    """In a facility of very many groups, the screening grid answers for schedules, ten times as fast."""
-    if is_large and isinstance(policy, Schedule) and not (plan.is_demanded or is_tiny(plan.window)):
-        tally = policy_on_grid(schedule_grid(model, plan.window), model, policy)
-        return Evaluated(tally, tally * (_GRID_ERROR + atoms_error(model, plan.window)), is_exact=False)
-    is_smooth = isinstance(policy, Schedule) and not model.dynamics.persistent
-    return evaluate(model, plan, policy, _SCHEDULE_ACCURACY if is_smooth else ACCURACY)
-
-
-def usage_of(evaluated: Evaluated) -> np.ndarray:
-    """What counts against a limit: the tally, with its error as a margin where it is an estimate."""
-    return evaluated.tally + evaluated.error * (not evaluated.is_exact)
+def is_within(used: np.ndarray | float, limit: np.ndarray | float) -> np.ndarray:
+    """Says whether a limit is kept, apart from rounding."""
+    return np.less_equal(used, np.multiply(limit, 1 + ROUNDING))
 
 
 class Evaluator:
-    """Policies come as one for each group. With contact, each such set has its own risks from outside.
+    """Adds contact to a pricer. `alone` prices the groups as if there were none."""
 
-    A `tolerance` lets the cohort answer up to that estimate of its relative error.
-    """
+    def __init__(self, alone: Pricer) -> None:
+        self.alone = alone
+        self.facility = alone.batch.facility
+        self.contact = self.facility.contact_matrix()
+        self._pricers: dict[Hashable, Pricer] = {}
+        self._priced: dict[Hashable, Priced] = {}
 
-    def __init__(self, run: Run, contact: Contact, tolerance: float = 0.0) -> None:
-        self.run, self.contact, self._tolerance = run, contact, tolerance
-        self._known: dict[tuple[GroupModel, GroupPolicy], Evaluated] = {}
+    def under(self, plans: Plans) -> Pricer:
+        """Returns the pricer whose groups have the outside risks that the plans cause."""
+        if self.contact is None:
+            return self.alone
 
-    def _by_cohort(self, problem: Problem, wanted: Sequence[Sequence[GroupPolicy]], is_large: bool) -> None:
-        is_new = [
-            [
-                isinstance(key[1], Schedule) and key not in self._known
-                for key in zip(problem.models, row, strict=True)
-            ]
-            for row in wanted
-        ]
-        if np.any(is_new):
-            tallies, errors = price_models(problem.models, Plans.of(wanted))
-            for row, g in np.argwhere(is_new):
-                tally, error = tallies[g, row], errors[g, row]
-                if error < max(self._tolerance, _tolerance(problem.models[g], problem.plans[g], is_large)):
-                    self._known[problem.models[g], wanted[row][g]] = Evaluated(
-                        tally, tally * error, is_exact=False
-                    )
+        def respond(batch: ModelBatch) -> Response:
+            tallies = self.alone.rough(batch).price(plans).tallies
+            return Response(mean_shares(batch, tallies), np.zeros(batch.shape))
 
-    def prepare(self, problem: Problem, wanted: Sequence[Sequence[GroupPolicy]]) -> None:
-        """Evaluates what is not yet known, in parallel."""
-        groups, is_large = problem.groups, sum(plan.work for plan in problem.plans) > _LARGE_SECONDS
-        self._by_cohort(problem, wanted, is_large)
-        calls = {
-            (model, policy): (g, (model, plan, policy, is_large))
-            for g, ((model, plan), *policies) in enumerate(zip(groups, *wanted, strict=True))
-            for policy in policies
-            if (model, policy) not in self._known
-        }
-        for done, (key, evaluated) in enumerate(self.run.engine.run(_evaluate, calls), start=1):
-            self._known[key] = evaluated
-            self.run.progress.step("Evaluating policies", done, len(calls))
+        if plans.key not in self._pricers:
+            batch, has_converged = equilibrium(self.alone.batch, self.contact, respond, _CONTACT_TOLERANCE)
+            if not has_converged:
+                self.alone.progress.note(NOT_CONVERGED)
+            self._pricers[plans.key] = self.alone.of(batch)
+        return self._pricers[plans.key]
 
-    def known(self, model: GroupModel, policy: GroupPolicy) -> Evaluated | None:
-        return self._known.get((model, policy))
+    def price_each(self, several: Sequence[Plans]) -> list[Priced]:
+        """Prices each plan as [point, group]. The results are shared: do not change them."""
+        by_pricer: dict[Pricer, dict[Hashable, Plans]] = {}
+        for plans in several:
+            if plans.key not in self._priced:
+                by_pricer.setdefault(self.under(plans), {})[plans.key] = plans
+        for pricer, new in by_pricer.items():
+            self._priced |= zip(new, pricer.price_each(list(new.values())), strict=True)
+        return [self._priced[plans.key] for plans in several]
 
-    def _by_group(self, policies: Sequence[GroupPolicy], problem: Problem) -> list[Evaluated]:
-        self.prepare(problem, [policies])
-        return [self._known[key] for key in zip(problem.models, policies, strict=True)]
+    def price(self, plans: Plans) -> Priced:
+        return self.price_each([plans])[0]
 
-    def evaluate(self, policies: Sequence[GroupPolicy], problem: Problem | None = None) -> Evaluation:
-        """A `problem` holds the risks from outside at its own."""
-        problem = problem or self.contact.under(policies)
-        tallies = np.array([evaluated.tally for evaluated in self._by_group(policies, problem)])
-        costs = (tallies * [model.unit_costs for model in problem.models]).sum(axis=1)
-        facility = problem.facility
-        return Evaluation(dict(zip(facility.names, policies, strict=True)), tallies, costs, facility.discount)
+    def tallies(self, plan: Plan) -> np.ndarray:
+        """Returns the discounted tallies of a plan that holds at every point, as [point, group, measure]."""
+        return self.price(Plans.of(plan)).tallies
 
-    def usage(self, policies: Sequence[GroupPolicy], limit: str) -> float:
-        """Per year."""
-        problem = self.contact.under(policies)
-        total = np.sum([usage_of(evaluated) for evaluated in self._by_group(policies, problem)], axis=0)
-        return float(total[MEASURES[LIMITED_MEASURES[limit]]]) * (1 - problem.facility.discount)
+    def per_year(self, tallies: np.ndarray) -> np.ndarray:
+        """Turns discounted tallies[point, group, measure] into the facility's per year, as [point, measure]."""
+        return tallies.sum(axis=1) * (1 - self.alone.batch.discount[:, :1])
 
-    def limits(self, limits: Limits, current: Sequence[GroupPolicy]) -> dict[str, float]:
-        """The limits as numbers."""
-        return {
-            name: share_of_current(value) * self.usage(current, name) if isinstance(value, str) else value
-            for name, value in limits.stated().items()
-        }
+    def usage(self, plan: Plan, limit: str) -> np.ndarray:
+        """Returns the plan's yearly use of a limit at each point."""
+        return self.per_year(self.tallies(plan))[:, MEASURES[LIMITED_MEASURES[limit]]]
+
+    def limits(self, limits: Limits, today: Plan) -> dict[str, np.ndarray]:
+        """Returns the stated limits as numbers at each point. One that is relative to today's plan moves with it."""
+        numbers = {}
+        for name, limit in limits.stated().items():
+            if isinstance(limit, str):
+                numbers[name] = share_of_current(limit) * self.usage(today, name)
+            else:
+                numbers[name] = np.full(self.alone.batch.shape[0], limit)
+        return numbers
+
+    def passed_on(self, plans: Plans, measures: Sequence[int]) -> np.ndarray:
+        """Returns what one more unit of a group's discounted share adds to the others, near these plans.
+
+        The result is [point, group, total], where the totals are the cost and then each of the measures.
+        """
+        batch = self.under(plans).batch
+        if self.contact is None:
+            return np.zeros((*batch.shape, 1 + len(measures)))
+        riskier = replace(batch, base_risk=batch.base_risk + RISK_STEP)
+        before = self.alone.rough(batch).price(plans).tallies
+        after = self.alone.rough(riskier).price(plans).tallies
+        counted = np.broadcast_to(
+            np.eye(len(MEASURES))[:, measures], (*batch.unit_costs.shape, len(measures))
+        )
+        weights = np.concatenate([batch.unit_costs[..., None], counted], axis=-1)
+        return passed_on(self.alone.batch, self.contact, (after - before) / RISK_STEP, weights)

@@ -1,10 +1,26 @@
 """Incremental cost-effectiveness, with dominance and extended dominance."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
 
-from tbdist.results.frontier import DOMINATED, EQUAL, EXTENDED, ON_FRONTIER, Increment
+ON_FRONTIER = "frontier"
+DOMINATED = "dominated"
+EXTENDED = "extended dominance"
+EQUAL = "equal to another"
 
 _ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Increment:
+    """`ratio` is the cost per unit of effect, from the last cheaper option on the frontier."""
+
+    name: str
+    cost: float
+    effect: float
+    status: str
+    ratio: float | None
 
 
 def increments(options: Mapping[str, tuple[float, float]]) -> list[Increment]:
@@ -12,29 +28,26 @@ def increments(options: Mapping[str, tuple[float, float]]) -> list[Increment]:
 
     The order in which they are given does not matter: of equal options, the first by name stands for all.
     """
-    cost_noise, effect_noise = (
-        _ROUNDING * max((abs(o[k]) for o in options.values()), default=0) for k in (0, 1)
-    )
+    costs = {name: cost for name, (cost, _) in options.items()}
+    effects = {name: effect for name, (_, effect) in options.items()}
+    cost_noise = _ROUNDING * max(map(abs, costs.values()), default=0)
+    effect_noise = _ROUNDING * max(map(abs, effects.values()), default=0)
 
     def is_equal(a: str, b: str) -> bool:
-        return (
-            abs(options[a][0] - options[b][0]) <= cost_noise
-            and abs(options[a][1] - options[b][1]) <= effect_noise
-        )
+        return abs(costs[a] - costs[b]) <= cost_noise and abs(effects[a] - effects[b]) <= effect_noise
 
-    def beats(a: str, b: str) -> bool:
-        as_good = (
-            options[a][0] <= options[b][0] + cost_noise and options[a][1] >= options[b][1] - effect_noise
-        )
-        return as_good and not is_equal(a, b)
+    def dominates(a: str, b: str) -> bool:
+        is_as_good = costs[a] <= costs[b] + cost_noise and effects[a] >= effects[b] - effect_noise
+        return is_as_good and not is_equal(a, b)
 
     def ratio(a: str, b: str) -> float:
-        return (options[b][0] - options[a][0]) / (options[b][1] - options[a][1])
+        return (costs[b] - costs[a]) / (effects[b] - effects[a])
 
-    ranked = sorted(options, key=lambda name: (options[name][0], -options[name][1], name))
-    status, hull = {}, list[str]()
+    ranked = sorted(options, key=lambda name: (costs[name], -effects[name], name))
+    status = {}
+    hull: list[str] = []
     for name in ranked:
-        if any(beats(other, name) for other in ranked):
+        if any(dominates(other, name) for other in ranked):
             status[name] = DOMINATED
         elif any(other < name and is_equal(other, name) for other in ranked):
             status[name] = EQUAL
@@ -43,10 +56,5 @@ def increments(options: Mapping[str, tuple[float, float]]) -> list[Increment]:
                 status[hull.pop()] = EXTENDED
             status[name] = ON_FRONTIER
             hull.append(name)
-    previous = dict(zip(hull[1:], hull, strict=False))
-    return [
-        Increment(
-            name, *options[name], status[name], ratio(previous[name], name) if name in previous else None
-        )
-        for name in ranked
-    ]
+    ratios = {name: ratio(cheaper, name) for cheaper, name in pairwise(hull)}
+    return [Increment(name, costs[name], effects[name], status[name], ratios.get(name)) for name in ranked]

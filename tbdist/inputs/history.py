@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,6 +19,7 @@ from tbdist.inputs.remarks import without_remarks
 from tbdist.inputs.roster.mapping import BCG_SUFFIX
 from tbdist.inputs.table import Table
 from tbdist.model.history import EXPOSURE, MOST_YEARS, ROUTINE, History, LogRow
+from tbdist.model.validation import pairs, path_text, setting, text, validate
 
 _OTHER_HEADINGS = {
     "group": "unit, department, dept, ward, group name, unit name, employee group, staff group",
@@ -43,6 +45,18 @@ def _layout(names: Sequence[str]) -> Layout:
     """A facility of one group need not name it."""
     required = (*KEYS[len(names) == 1 :], "tested", "positive")
     return Layout("a testing log", _HEADINGS, required, MOST_ROWS, 20, False, "history", _FILLER, COUNTS)
+
+
+@dataclass(frozen=True)
+class HistoryOptions:
+    """The testing log, its sheet in a workbook, and the headings of its columns."""
+
+    file: str | None = setting(path_text, None)
+    sheet: str | None = setting(text, None)
+    columns: Any = setting(pairs, None)
+
+    def __post_init__(self) -> None:
+        validate(self, "history.")
 
 
 def read_history(

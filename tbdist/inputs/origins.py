@@ -2,20 +2,30 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from tbdist.inputs import GroupTable
 from tbdist.inputs.group_columns import VALIDATORS
 from tbdist.inputs.workforce import FacilityOptions, preset_values
-from tbdist.model.facility import SECTIONS, Facility
+from tbdist.model.facility import SECTIONS, Facility, describe_input
 from tbdist.model.group import Group
-from tbdist.results.inputs import ASSUMED, PUBLISHED, USER, Input
 from tbdist.storage.conf import preset_settings, preset_sources, price_year
 
-_MONEY = frozenset(
-    {"cost.cs", "cost.cb", "cost.cx", "cost.qaly", "disease.active_cost", "disease.treatment_cost", "wage"}
-)
+PUBLISHED = "published"
+ASSUMED = "assumed"
+USER = "yours"
+FITTED = "fitted"
 _NOT_GIVEN = "A default, since your file does not give it"
+
+
+class Input(NamedTuple):
+    """`group` is None for a facility-wide setting. `source` says more about `origin`."""
+
+    group: str | None
+    name: str
+    value: Any
+    origin: str
+    source: str = ""
 
 
 def from_preset(preset: str, group: str | None, name: str, value: Any) -> Input:
@@ -23,7 +33,8 @@ def from_preset(preset: str, group: str | None, name: str, value: Any) -> Input:
     sources = preset_sources(preset)
     origin = PUBLISHED if name in sources[PUBLISHED] else ASSUMED
     said = sources[origin].get(name, "")
-    if name in _MONEY and (year := price_year(preset, name)):
+    description = describe_input(name)
+    if description and description.is_money and value and (year := price_year(preset, name)):
         said += f"; in {year} dollars"
     return Input(group, name, value, origin, said)
 

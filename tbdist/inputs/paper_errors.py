@@ -2,7 +2,7 @@
 
 from tbdist.inputs import GroupTable
 from tbdist.inputs.workforce import preset_groups
-from tbdist.results.inputs import Caution
+from tbdist.model.notes import Caution
 
 _ERRORS = {
     "blood_fp": "false positives for the blood test",

@@ -9,8 +9,8 @@ from typing import TypeVar
 from tbdist.inputs.cells import DAY_ZERO, Cell, CellError, UnsavedFormula, column_letters, text_of
 from tbdist.inputs.findings import Findings, quoted
 from tbdist.inputs.layout import Layout
+from tbdist.model.notes import Doubt
 from tbdist.model.validation import InvalidValueError
-from tbdist.results.inputs import Caution
 
 T = TypeVar("T")
 
@@ -59,7 +59,7 @@ class Table:
 
     def warn(self, message: str) -> None:
         """For a doubt that may change the groups, and with them every figure."""
-        self.findings.notes.append(Caution(f"Warning: {self.where}: {message}"))
+        self.findings.notes.append(Doubt(f"Warning: {self.where}: {message}"))
 
     def is_chosen(self, column: str) -> bool:
         """Whether the user has said where the column is, or that there is none."""

@@ -11,6 +11,7 @@ from tbdist.errors import InputError
 from tbdist.inputs import GroupTable, read_groups, read_roster
 from tbdist.inputs.group_columns import VALIDATORS
 from tbdist.inputs.roster.reader import SAME
+from tbdist.model.facility import EVERY_GROUP
 from tbdist.model.group import Group
 from tbdist.model.validation import (
     InvalidValueError,
@@ -24,8 +25,6 @@ from tbdist.model.validation import (
     validate,
 )
 from tbdist.storage.conf import preset_settings, preset_table
-
-EVERY_GROUP = "all"
 
 
 def _group_values(value: Any, words: tuple[str, ...] = ()) -> tuple[tuple[str, Any], ...]:

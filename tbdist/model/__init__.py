@@ -1,1 +1,1 @@
-"""Groups, tests, costs and one person's year. No I/O."""
+"""The inputs, the tests and policies, one person's year, and the clinic's waits. No I/O."""

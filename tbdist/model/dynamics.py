@@ -1,31 +1,47 @@
 """How a group's people move between years: all that the transition tensors depend on, and no cost."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tbdist.numerics.laws import poisson_law
 
-
-class Outcome(NamedTuple):
+class Fate(NamedTuple):
     """One person's chances to end the year healthy on staff, or undetected. The rest are gone."""
 
     healthy: np.ndarray
     undetected: np.ndarray
 
 
+def hires_distribution(mean: float, top: int | None = None) -> tuple[int, np.ndarray]:
+    """Returns a year's first possible number of hires, and the chances from there on.
+
+    The hires are Poisson, truncated at `top` and renormalised. Counts further than 12 deviations from the mode,
+    whose chance is below 1e-30, are left out.
+    """
+    if mean == 0:
+        return 0, np.ones(1)
+    reach = int(12 * math.sqrt(mean)) + 40
+    last = int(mean) + reach if top is None else min(top, int(mean) + reach)
+    first = max(0, min(last, int(mean)) - reach)
+    logs = np.concatenate([[0.0], np.cumsum(math.log(mean) - np.log(np.arange(first + 1, last + 1)))])
+    chances = np.exp(logs - logs.max())
+    return first, chances / chances.sum()
+
+
 def mean_hires(arrivals: np.ndarray, max_new: np.ndarray) -> np.ndarray:
-    """The mean of each Poisson, truncated where `max_new` is not NaN."""
+    """Returns the mean of each Poisson, truncated where `max_new` is not NaN."""
     means, tops = (array.astype(float) for array in np.broadcast_arrays(arrivals, max_new))
     for place in zip(*np.nonzero(~np.isnan(tops)), strict=True):
-        first, law = poisson_law(means[place], int(tops[place]))
-        means[place] = first + np.arange(len(law)) @ law
+        first, chances = hires_distribution(means[place], int(tops[place]))
+        means[place] = first + np.arange(len(chances)) @ chances
     return means
 
 
 def undetected_share(x: ArrayLike, y: ArrayLike, u: ArrayLike) -> np.ndarray:
+    """Returns min(1, u / (x + y)), and 0 where there is nobody."""
     people = np.add(x, y)
     return np.minimum(np.multiply(u, (people > 0) / np.maximum(people, 1e-12)), 1.0)
 
@@ -34,7 +50,7 @@ def undetected_share(x: ArrayLike, y: ArrayLike, u: ArrayLike) -> np.ndarray:
 class Dynamics:
     """The chance of infection is α = min(1, base_risk + spread · share).
 
-    `hire_miss` and `staff_miss` give the chance that each of `HIRE_TESTS` and `STAFF_TESTS` misses an infection:
+    `hire_miss` and `staff_miss` give, by the test's index, the chance that it misses an infection:
     any in a hire, and a new one in a stayer. `carrier_miss` is that for a stayer's old one.
     """
 
@@ -53,18 +69,26 @@ class Dynamics:
     max_undetected: int | None = None
 
     def risk(self, share: ArrayLike) -> np.ndarray:
+        """Returns α at that undetected share."""
         return np.minimum(self.base_risk + self.spread * np.asarray(share), 1.0)
 
-    def hire(self, test: int, risk: np.ndarray) -> Outcome:
+    def hire(self, test: int, risk: np.ndarray) -> Fate:
+        """Returns how a hire who takes that test ends the year."""
         healthy = (1 - self.prevalence) * (1 - risk)
-        return Outcome(healthy, (1 - healthy) * self.hire_miss[test])
+        return Fate(healthy, (1 - healthy) * self.hire_miss[test])
 
-    def staff(self, test: int, risk: np.ndarray) -> Outcome:
-        return Outcome((1 - self.leave) * (1 - risk), (1 - self.leave) * risk * self.staff_miss[test])
+    def staff(self, test: int, risk: np.ndarray) -> Fate:
+        """Returns how a healthy employee for whom that test is due ends the year."""
+        return Fate((1 - self.leave) * (1 - risk), (1 - self.leave) * risk * self.staff_miss[test])
 
     def carrier(self, test: int) -> float:
-        """The chance that someone undetected at the start of the year still is at its end."""
+        """Returns the chance that someone undetected at the start of the year still is at its end."""
         return (1 - self.leave) * self.carrier_miss[test] if self.persistent else 0.0
+
+    @property
+    def weakest_hire_test(self) -> int:
+        """The index of the test that misses most infected hires, among those that a hire can be given."""
+        return max(range(1, len(self.hire_miss)), key=self.hire_miss.__getitem__)
 
     @property
     def can_be_infected(self) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from tbdist.errors import InputError
-from tbdist.model.actions import HIRE_TESTS
+from tbdist.model.catalogue import BUILT_IN_TESTS
 from tbdist.model.validation import Number, one_of, setting, text, validate
 
 REASONS = HIRE, ROUTINE, EXPOSURE = "hire", "routine", "exposure"
@@ -23,7 +23,7 @@ class LogRow:
     group: str = setting(text)
     year: int = setting(Number(1900, 2200, whole=True))
     reason: str = setting(one_of(*REASONS))
-    test: str = setting(one_of(*HIRE_TESTS))
+    test: str = setting(one_of(*BUILT_IN_TESTS))
     tested: int = setting(_COUNT)
     positive: int = setting(_COUNT)
     retested: int = setting(_COUNT, 0)
@@ -58,7 +58,8 @@ class History:
         object.__setattr__(self, "rows", tuple(LogRow(*key, *merged[key]) for key in sorted(merged)))
         if not any(row.tested for row in self.rows):
             raise InputError("The log has no tests, but a fit needs at least one row with some.")
-        if len(years := self.years) > MOST_YEARS:
+        years = self.years
+        if len(years) > MOST_YEARS:
             raise InputError(
                 f"The log runs from {years[0]} to {years[-1]}, but may span {MOST_YEARS} years at most."
             )
@@ -68,5 +69,5 @@ class History:
         return range(min(row.year for row in self.rows), max(row.year for row in self.rows) + 1)
 
     def groups_with(self, *reasons: str) -> set[str]:
-        """The groups that have counts of tests for one of these reasons."""
+        """Returns the groups that have counts of tests for one of these reasons."""
         return {row.group for row in self.rows if row.reason in reasons and row.tested}

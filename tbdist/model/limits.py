@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, fields
 from typing import Any
 
+from tbdist.model.description import Unit
 from tbdist.model.validation import InvalidValueError, Number, setting, validate
 
 LIMITED_MEASURES = {"undetected": "missed", "budget": "cash", "clinic_hours": "clinic_hours"}
@@ -32,14 +33,21 @@ def _limit(value: Any) -> float | str:
 class Limits:
     """Per year: missed infections, cash for tests and X-rays, and hours of visits without the wait."""
 
-    undetected: float | str | None = setting(_limit, None)
-    budget: float | str | None = setting(_limit, None)
-    clinic_hours: float | str | None = setting(_limit, None)
+    undetected: float | str | None = setting(
+        _limit, None, "Limit on what is missed per year", unit=Unit.NUMBER, unset="no limit"
+    )
+    budget: float | str | None = setting(
+        _limit, None, "Limit on the yearly cash for tests and X-rays", unit=Unit.MONEY, unset="no limit"
+    )
+    clinic_hours: float | str | None = setting(
+        _limit, None, "Limit on clinic hours per year", unit=Unit.HOURS, unset="no limit"
+    )
 
     def __post_init__(self) -> None:
         validate(self, "limits.")
 
     def stated(self) -> dict[str, float | str]:
+        """Returns the limits that are set, by name."""
         values = {spec.name: getattr(self, spec.name) for spec in fields(self)}
         return {name: value for name, value in values.items() if value is not None}
 

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from tbdist.model.actions import HIRE_TESTS
+from tbdist.model.catalogue import BLOOD, BUILT_IN_NAMES, BUILT_IN_TESTS, NO_TEST
+from tbdist.model.description import Unit, Usual
+from tbdist.model.group import USUAL_CU
 from tbdist.model.validation import CHANCE, MONEY, InvalidValueError, Number, flag, one_of, setting, validate
 
-_MINUTES = Number(0, 1440)
-_QALYS = Number(0, 100)
+_MINUTES = Number(0, 1440, unit=Unit.MINUTES)
+_QALYS = Number(0, 100, unit=Unit.QALYS)
 
 
 @dataclass(frozen=True)
@@ -18,11 +20,15 @@ class Costs:
     `qaly` is the worth of a year in full health.
     """
 
-    cs: float = setting(MONEY, 8.0)
-    cb: float = setting(MONEY, 45.0)
-    cx: float = setting(MONEY, 100.0)
-    cu: float | None = setting(MONEY, None)
-    qaly: float = setting(MONEY, 0.0)
+    cs: float = setting(MONEY, 8.0, "Price of a skin test", usual=Usual(1, 100))
+    cb: float = setting(MONEY, 45.0, "Price of a blood test", usual=Usual(10, 400))
+    cx: float = setting(MONEY, 100.0, "Price of an X-ray", usual=Usual(15, 1000))
+    cu: float | None = setting(
+        MONEY, None, "Cost of each year that an infection is missed", usual=USUAL_CU, unset="each group's own"
+    )
+    qaly: float = setting(
+        MONEY, 0.0, "Worth of a quality-adjusted life year (QALY)", usual=Usual(0, 1_000_000)
+    )
 
     def __post_init__(self) -> None:
         validate(self, "cost.")
@@ -45,10 +51,15 @@ def _contact(value: Any) -> Any:
 class Infection:
     """`contact` is one number for every pair of different groups, a matrix, or some entries by name."""
 
-    beta: float = setting(CHANCE, 0.1)
-    persistent: bool = setting(flag, False)
-    infectious_share: float = setting(CHANCE, 1.0)
-    contact: Any = setting(_contact, None)
+    beta: float = setting(
+        CHANCE,
+        0.1,
+        "Share of patients infected",
+        usual=Usual(0, 0.3, "the share of patients who are infected"),
+    )
+    persistent: bool = setting(flag, False, "Missed infections stay on staff")
+    infectious_share: float = setting(CHANCE, 1.0, "Share of missed infections that can transmit")
+    contact: Any = setting(_contact, None, "Contact between groups", unit=Unit.NUMBER, unset="none")
 
     def __post_init__(self) -> None:
         validate(self, "infection.")
@@ -62,9 +73,11 @@ class Confirmation:
     independent.
     """
 
-    skin: str = setting(one_of("none", *HIRE_TESTS), "none")
-    blood: str = setting(one_of("none", *HIRE_TESTS), "none")
-    false_repeat: float | None = setting(CHANCE, None)
+    skin: str = setting(one_of(*BUILT_IN_NAMES), NO_TEST, "Test that confirms a positive skin test")
+    blood: str = setting(one_of(*BUILT_IN_NAMES), NO_TEST, "Test that confirms a positive blood test")
+    false_repeat: float | None = setting(
+        CHANCE, None, "Chance that a false positive repeats on the same test", unset="errors are independent"
+    )
 
     def __post_init__(self) -> None:
         validate(self, "confirm.")
@@ -74,7 +87,7 @@ class Confirmation:
 class Exposure:
     """The test after a recognised exposure, which is the same under every policy."""
 
-    test: str = setting(one_of(*HIRE_TESTS), "blood")
+    test: str = setting(one_of(*BUILT_IN_TESTS), BLOOD, "Test after a known exposure")
 
     def __post_init__(self) -> None:
         validate(self, "exposure.")
@@ -88,18 +101,33 @@ class Disease:
     counted for life. `case_qalys` are lost with each active case, and `treatment_qalys` with each course begun.
     """
 
-    progression: float = setting(CHANCE, 0.0)
-    active_cost: float = setting(MONEY, 0.0)
-    uptake: float = setting(CHANCE, 0.0)
-    completion: float = setting(CHANCE, 1.0)
-    efficacy: float = setting(CHANCE, 1.0)
-    treatment_cost: float = setting(MONEY, 0.0)
-    first_year: float = setting(CHANCE, 0.0)
-    second_year: float = setting(CHANCE, 0.0)
-    years_left: float | None = setting(Number(1, 150, above_low=True), None)
-    treat_false_positives: bool = setting(flag, False)
-    case_qalys: float = setting(_QALYS, 0.0)
-    treatment_qalys: float = setting(_QALYS, 0.0)
+    progression: float = setting(
+        CHANCE,
+        0.0,
+        "Yearly chance that a latent infection turns active",
+        usual=Usual(0, 0.1, "the chance per year"),
+    )
+    active_cost: float = setting(MONEY, 0.0, "Cost of an active case", usual=Usual(0, 1_000_000))
+    uptake: float = setting(CHANCE, 0.0, "Share who begin treatment when offered it")
+    completion: float = setting(CHANCE, 1.0, "Share who finish a treatment")
+    efficacy: float = setting(CHANCE, 1.0, "Share whom a finished treatment protects")
+    treatment_cost: float = setting(MONEY, 0.0, "Cost of a treatment begun", usual=Usual(0, 10_000))
+    first_year: float = setting(
+        CHANCE, 0.0, "Extra chance of active TB in an infection's first year", usual=Usual(0, 0.15)
+    )
+    second_year: float = setting(
+        CHANCE, 0.0, "Extra chance of active TB in an infection's second year", usual=Usual(0, 0.1)
+    )
+    years_left: float | None = setting(
+        Number(1, 150, above_low=True, unit=Unit.YEARS),
+        None,
+        "Mean years of life left",
+        usual=Usual(10, 80),
+        unset="cases count only while on staff",
+    )
+    treat_false_positives: bool = setting(flag, False, "False positives are offered treatment too")
+    case_qalys: float = setting(_QALYS, 0.0, "QALYs lost with an active case", usual=Usual(0, 5))
+    treatment_qalys: float = setting(_QALYS, 0.0, "QALYs lost with a treatment begun", usual=Usual(0, 0.1))
 
     def __post_init__(self) -> None:
         validate(self, "disease.")
@@ -110,11 +138,17 @@ class Clinic:
     """How long each visit takes. `FixedClinic` and `QueueClinic` add the wait."""
 
     kind: ClassVar[str]
-
-    skin_minutes: float = setting(_MINUTES, 15.0)
-    blood_minutes: float = setting(_MINUTES, 15.0)
-    xray_minutes: float = setting(_MINUTES, 30.0)
-    missed_reading: float = setting(Number(0, 1, below_high=True, hint="10% is 0.1"), 0.1)
+    skin_minutes: float = setting(
+        _MINUTES, 15.0, "Minutes for each of a skin test's two visits", usual=Usual(2, 90)
+    )
+    blood_minutes: float = setting(_MINUTES, 15.0, "Minutes for a blood draw", usual=Usual(2, 90))
+    xray_minutes: float = setting(_MINUTES, 30.0, "Minutes for an X-ray", usual=Usual(5, 180))
+    missed_reading: float = setting(
+        Number(0, 1, below_high=True, hint="10% is 0.1", unit=Unit.SHARE),
+        0.1,
+        "Share of skin readings missed",
+        usual=Usual(0, 0.4),
+    )
 
     def __post_init__(self) -> None:
         validate(self, "clinic.")
@@ -130,8 +164,7 @@ class FixedClinic(Clinic):
     """A clinic with a stated wait for each visit."""
 
     kind: ClassVar[str] = "fixed"
-
-    wait_minutes: float = setting(_MINUTES, 5.0)
+    wait_minutes: float = setting(_MINUTES, 5.0, "Minutes of waiting per visit", usual=Usual(0, 120))
 
 
 @dataclass(frozen=True)
@@ -139,11 +172,14 @@ class QueueClinic(Clinic):
     """A walk-in clinic. Unset, `staff` grows with the facility. `service_cv` is deviation over mean."""
 
     kind: ClassVar[str] = "queue"
-
-    staff: int | None = setting(Number(1, 100_000, whole=True), None)
-    hours_per_day: float = setting(Number(0, 24, above_low=True), 8.0)
-    campaign_days: int = setting(Number(1, 366, whole=True), 60)
-    service_cv: float = setting(Number(0, 3), 1.0)
+    staff: int | None = setting(
+        Number(1, 100_000, whole=True, unit=Unit.PEOPLE), None, "Number of clinic staff", unset="by demand"
+    )
+    hours_per_day: float = setting(
+        Number(0, 24, above_low=True, unit=Unit.HOURS), 8.0, "Opening hours per day"
+    )
+    campaign_days: int = setting(Number(1, 366, whole=True, unit=Unit.DAYS), 60, "Days of testing per year")
+    service_cv: float = setting(Number(0, 3), 1.0, "Spread of visit lengths, over their mean")
 
 
 CLINICS: dict[str, type[Clinic]] = {clinic.kind: clinic for clinic in (FixedClinic, QueueClinic)}

@@ -3,43 +3,30 @@
 Everything is an expected value, over arrays that broadcast against [..., group].
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from tbdist.model.actions import HIRE_TESTS, STAFF_TESTS
+from tbdist.model.catalogue import NO_TEST, TbTest
 from tbdist.model.tally import Tally, stacked
 from tbdist.model.values import Values
 
 HEALTHY, NEW, OLD = "healthy", "new", "old"
-"""A new infection is this year's. An old one is a carrier's, or one that a hire brings."""
-
-
-@dataclass(frozen=True)
-class TbTest:
-    """`minutes` are per visit."""
-
-    name: str
-    price: np.ndarray
-    visits: np.ndarray
-    minutes: np.ndarray
-    false_positive: np.ndarray
-    false_negative: np.ndarray
-
-    def flags(self, kind: str) -> np.ndarray:
-        return self.false_positive if kind == HEALTHY else 1 - self.false_negative
+"""A person's state. A new infection is this year's. An old one is a carrier's, or one that a hire brings."""
 
 
 class Events(NamedTuple):
-    """What happens to people, before it is priced. An array of them has these fields along its last axis.
+    """What happens to people, before cases are dated. An array of them has these fields along its last axis.
 
     `cases_now` are active cases in this year, and `cases_next` in the next. `at_risk` joins those whom
-    `Person.progression` follows from now on; protection takes one away from them.
+    `disease.progression` follows from now on; protection takes one away from them.
     """
 
     skin_tests: np.ndarray
     blood_tests: np.ndarray
+    visits: np.ndarray
+    clinic_hours: np.ndarray
+    test_cash: np.ndarray
     false_positives: np.ndarray
     found: np.ndarray
     missed: np.ndarray
@@ -55,134 +42,139 @@ class Events(NamedTuple):
         return cls(*np.moveaxis(array, -1, 0))
 
 
-class Year(NamedTuple):
-    """Events or tallies of one person who is there as the year begins, by test.
+class PerPerson(NamedTuple):
+    """The events or the tally of one person who is there as the year begins, by the index of the test that is due.
 
-    `hire` and `staff` are [test, at α = 0 or slope in α, ..., group, field]; `carrier` is [test, ..., group, field].
+    A healthy person's are linear in the risk α, so `hire` and `staff` are [test, value at α = 0 or slope in α, ...,
+    group, field]. `carrier` is [test, ..., group, field].
     """
 
     hire: np.ndarray
     staff: np.ndarray
     carrier: np.ndarray
 
-    def by_kind(self) -> np.ndarray:
-        """[..., group, kind, field]. The kinds are x and x·α for each hire's test, then y, y·α and u for each other."""
-        staff = np.concatenate([self.staff, self.carrier[:, None]], axis=1)
-        return np.stack([row for part in (self.hire, staff) for rows in part for row in rows], axis=-2)
-
 
 class Person:
-    """`survival` is the chance that someone `at_risk` in one year still is in the next."""
+    """Works out one person's year from a facility's values."""
 
     def __init__(self, values: Values) -> None:
-        self.values, self._persistent = values, values.facility.infection.persistent
-        # A missed reading repeats both of a skin test's visits.
-        visits = {"skin": 2 / (1 - values["clinic.missed_reading"]), "blood": np.ones(1)}
-        self.tests = {
-            name: TbTest(
-                name,
-                price=values[f"cost.c{name[0]}"],
-                visits=visits[name],
-                minutes=values[f"clinic.{name}_minutes"],
-                false_positive=values[f"{name}_fp"],
-                false_negative=values[f"{name}_fn"],
-            )
-            for name in HIRE_TESTS
-        }
-        self.stays = 1 - values["leave"]
-        self.progression, self._is_for_life = (
-            values["disease.progression"],
-            ~np.isnan(values["disease.years_left"]),
-        )
+        self._values = values
+        self._catalogue = values.facility.catalogue
+        self._is_persistent = values.facility.infection.persistent
+        self._stays = 1 - values["leave"]
+        self._progression = values["disease.progression"]
+        self._is_for_life = ~np.isnan(values["disease.years_left"])
         # Leavers include the dead, so nobody dies faster than staff leave.
-        living = 1 - np.minimum(1 / values["disease.years_left"], values["leave"])
-        self.survival = np.where(self._is_for_life, living, self.stays * self._persistent)
-        self._protects = values["disease.uptake"] * values["disease.completion"] * values["disease.efficacy"]
+        lives = 1 - np.minimum(1 / values["disease.years_left"], values["leave"])
+        # The chance that someone at risk of active TB in one year still is in the next.
+        self._survival = np.where(self._is_for_life, lives, self._stays * self._is_persistent)
+        self._protection = (
+            values["disease.uptake"] * values["disease.completion"] * values["disease.efficacy"]
+        )
 
     def _events(self, **counts: np.ndarray | float) -> np.ndarray:
-        return stacked(Events._fields, self.values.shape, **counts)
+        return stacked(Events._fields, self._values.shape, **counts)
 
-    def _screen(self, name: str, kind: str, steps: int = 1) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """The tests taken, and the chance of being sent for an X-ray. A further step follows only a negative one."""
-        taken, negative = dict.fromkeys(HIRE_TESTS, np.zeros(1)), np.ones(1)
-        if name == "none":
-            return taken, 1 - negative
-        for _ in range(steps):
-            taken[name], negative = taken[name] + negative, negative * (1 - self.tests[name].flags(kind))
-        second, positive = getattr(self.values.facility.confirm, name), 1 - negative
-        if second == "none":
-            return taken, positive
-        taken[second] = taken[second] + positive
-        again = self.tests[second].flags(kind)
-        if kind == HEALTHY and second == name:
-            again = self.values.stated_or("confirm.false_repeat", again)
-        return taken, positive * again
+    def _chance_positive(self, test: TbTest, state: str) -> np.ndarray:
+        return self._values[test.fp_key] if state == HEALTHY else 1 - self._values[test.fn_key]
 
-    def _tested(
-        self, name: str, kind: str, chance: np.ndarray | float, steps: int = 1
+    def _taking(self, test: TbTest, count: np.ndarray) -> np.ndarray:
+        """Returns the events of taking a test `count` times."""
+        # A missed reading repeats both visits.
+        visits = count * 2 / (1 - self._values["clinic.missed_reading"]) if test.has_reading else count
+        return self._events(
+            **{test.measure: count},
+            visits=visits,
+            clinic_hours=visits * self._values[test.minutes_key] / 60,
+            test_cash=count * self._values[test.price_key],
+        )
+
+    def _screening(
+        self, name: str, state: str, attends: np.ndarray | float, is_hire: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The events of a test that is taken with `chance`, and the chance that it ends in an X-ray."""
-        taken, positive = self._screen(name, kind, steps)
-        counts = {f"{test}_tests": chance * count for test, count in taken.items()}
-        counts["false_positives" if kind == HEALTHY else "found"] = chance * positive
-        return self._events(**counts), chance * positive
+        """Returns the events of a test with its confirmation, and the chance that they end in an X-ray.
 
-    def _course(
-        self, kind: str, found: np.ndarray, found_early: np.ndarray | float, is_first_year: bool
+        The person takes the test with chance `attends`.
+        """
+        if name == NO_TEST:
+            return self._events(), np.zeros(1)
+        test = self._catalogue.test(name)
+        negative = 1 - self._chance_positive(test, state)
+        taken = np.ones(1)
+        if is_hire and test.is_two_step:
+            taken = 1 + negative  # the second step follows only a negative first one
+            negative = negative**2
+        events = self._taking(test, attends * taken)
+        positive = attends * (1 - negative)
+
+        if test.confirm != NO_TEST:
+            second = self._catalogue.test(test.confirm)
+            events += self._taking(second, positive)
+            positive_again = self._chance_positive(second, state)
+            if state == HEALTHY and second is test:
+                positive_again = self._values.stated_or("confirm.false_repeat", positive_again)
+            positive = positive * positive_again
+        result = "false_positives" if state == HEALTHY else "found"
+        return events + self._events(**{result: positive}), positive
+
+    def _disease(
+        self, state: str, found: np.ndarray, found_early: np.ndarray | float, is_first_year: bool
     ) -> np.ndarray:
-        """What becomes of an infection. `found_early` is the part of `found` that the exposure test finds.
+        """Returns what becomes of an infection. `found_early` is the part of `found` that the exposure test finds.
 
         Counted for life, it is at risk from its first year. Otherwise it is counted while missed, and
         followed once found.
         """
-        if kind == HEALTHY:
+        if state == HEALTHY:
             return self._events()
-        protected, is_new = found * self._protects, kind == NEW
-        early = is_new * self.values["disease.first_year"] * (1 - found_early * self._protects)
+        protected = found * self._protection
+        cases_now = np.where(self._is_for_life, 0.0, self._progression * (1 - found))
+        cases_next = np.zeros(1)
+        if state == NEW:
+            cases_now = cases_now + self._values["disease.first_year"] * (1 - found_early * self._protection)
+            cases_next = self._values["disease.second_year"] * (1 - protected)
         return self._events(
             missed=1 - found,
-            cases_now=early + np.where(self._is_for_life, 0.0, self.progression * (1 - found)),
-            cases_next=is_new * self.values["disease.second_year"] * (1 - protected),
+            cases_now=cases_now,
+            cases_next=cases_next,
             at_risk=np.where(self._is_for_life, is_first_year, found) - protected,
         )
 
-    def _hire(self, test: str, kind: str) -> np.ndarray:
-        events, found = self._tested(test, kind, 1.0, steps=2 if test == "skin" else 1)
-        return events + self._course(kind, found, 0.0, is_first_year=True)
+    def _hire(self, test: str, state: str) -> np.ndarray:
+        events, found = self._screening(test, state, 1.0, is_hire=True)
+        return events + self._disease(state, found, 0.0, is_first_year=True)
 
-    def _stayer(self, test: str, kind: str) -> np.ndarray:
-        exposed = self.values["traced" if kind == NEW else "exposure_rate"]
-        after_exposure, early = self._tested(self.values.facility.exposure.test, kind, exposed)
+    def _stayer(self, test: str, state: str) -> np.ndarray:
+        exposed = self._values["traced" if state == NEW else "exposure_rate"]
+        after_exposure, found_early = self._screening(self._values.facility.exposure.test, state, exposed)
         # A false positive stays, and takes the routine test too.
-        comes = self.values["attendance"] * (1 - early * (kind != HEALTHY))
-        routine, late = self._tested(test, kind, comes)
-        course = self._course(kind, early + late, early, is_first_year=kind == NEW)
-        return after_exposure + self._events(exposure_tests=exposed) + routine + course
+        is_left = 1.0 if state == HEALTHY else 1 - found_early
+        routine, found_late = self._screening(test, state, self._values["attendance"] * is_left)
+        disease = self._disease(state, found_early + found_late, found_early, is_first_year=state == NEW)
+        return after_exposure + self._events(exposure_tests=exposed) + routine + disease
 
-    def events(self) -> Year:
-        prevalence, stays = self.values["prevalence"][..., None], self.stays[..., None]
-        exposed, infection = self._events(exposed=1), self._events(infections=1)
-        hire, staff, carrier = [], [], []
-        for test in HIRE_TESTS:
-            healthy, new, old = (self._hire(test, kind) for kind in (HEALTHY, NEW, OLD))
+    def events(self) -> PerPerson:
+        """Returns the events of a hire, a healthy employee and a carrier, under each test."""
+        prevalence = self._values["prevalence"][..., None]
+        stays = self._stays[..., None]
+        exposed = self._events(exposed=1)
+        infection = self._events(infections=1)
+        hire = []
+        staff = []
+        carrier = []
+        for test in self._catalogue.names:
+            healthy, new, old = (self._hire(test, state) for state in (HEALTHY, NEW, OLD))
             at_no_risk = healthy + prevalence * (old - healthy) + exposed
             hire.append([at_no_risk, (1 - prevalence) * (new - healthy) + infection])
-        for test in STAFF_TESTS:
-            healthy, new, old = (self._stayer(test, kind) for kind in (HEALTHY, NEW, OLD))
+
+            healthy, new, old = (self._stayer(test, state) for state in (HEALTHY, NEW, OLD))
             staff.append([stays * (healthy + exposed), stays * (new - healthy + infection)])
-            carrier.append(stays * self._persistent * old)
-        return Year(np.array(hire), np.array(staff), np.array(carrier))
+            carrier.append(stays * self._is_persistent * old)
+        return PerPerson(np.array(hire), np.array(staff), np.array(carrier))
 
-    def miss_chances(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For an infected hire, a stayer's new infection and a carrier who stays, as [test, ..., group]."""
-        hire = np.array([self._hire(test, OLD) for test in HIRE_TESTS])
-        new, old = (np.array([self._stayer(test, kind) for test in STAFF_TESTS]) for kind in (NEW, OLD))
-        return Events.of(hire).missed, Events.of(new).missed, Events.of(old).missed
-
-    def _priced(self, events: Events, cases: np.ndarray) -> np.ndarray:
-        values, xrays = self.values, events.found + events.false_positives
-        taken = [(getattr(events, f"{name}_tests"), test) for name, test in self.tests.items()]
-        clinic_hours = sum(count * test.visits * test.minutes for count, test in taken) / 60
+    def _tally_with(self, events: Events, cases: np.ndarray) -> np.ndarray:
+        values = self._values
+        xrays = events.found + events.false_positives
         offered = xrays if values.facility.disease.treat_false_positives else events.found
         treatments = offered * values["disease.uptake"]
         return stacked(
@@ -190,10 +182,8 @@ class Person:
             cases.shape,
             **{name: count for name, count in events._asdict().items() if name in Tally._fields},
             xrays=xrays,
-            visits=sum(count * test.visits for count, test in taken),
-            clinic_hours=clinic_hours,
-            staff_hours=clinic_hours + xrays * values["clinic.xray_minutes"] / 60,
-            cash=sum(count * test.price for count, test in taken) + xrays * values["cost.cx"],
+            staff_hours=events.clinic_hours + xrays * values["clinic.xray_minutes"] / 60,
+            cash=events.test_cash + xrays * values["cost.cx"],
             care_cost=treatments * values["disease.treatment_cost"] + cases * values["disease.active_cost"],
             active_cases=cases,
             treatments=treatments,
@@ -201,34 +191,39 @@ class Person:
         )
 
     def tally(self, array: np.ndarray) -> np.ndarray:
-        """The tally of an array of events, but for the wait. Later cases are booked at once, discounted."""
+        """Returns the tally of an array of events, but for the wait. Later cases are booked at once, discounted."""
         events = Events.of(array)
-        later = self.progression / (1 - self.values["discount"] * self.survival)
-        return self._priced(
-            events, events.cases_now + self.values["discount"] * events.cases_next + later * events.at_risk
-        )
+        discount = self._values["discount"]
+        lifetime_cases = self._progression / (1 - discount * self._survival)
+        cases = events.cases_now + discount * events.cases_next + lifetime_cases * events.at_risk
+        return self._tally_with(events, cases)
 
     def tally_by_year(self, array: np.ndarray) -> np.ndarray:
-        """The same for events by year, along the first axis. Each case is counted in the year that it occurs."""
-        events, at_risk, due, cases = Events.of(array), np.zeros(1), np.zeros(1), []
-        for now, following, joining in zip(events.cases_now, events.cases_next, events.at_risk, strict=True):
-            at_risk = self.survival * at_risk + joining
-            cases.append(now + due + self.progression * at_risk)
-            due = following
-        return self._priced(events, np.array(cases))
+        """Does `tally` for events by year, along the first axis, with each case in the year that it occurs."""
+        events = Events.of(array)
+        at_risk = np.zeros(1)
+        from_last_year = np.zeros(1)
+        cases = []
+        for year in range(len(array)):
+            at_risk = self._survival * at_risk + events.at_risk[year]
+            cases.append(events.cases_now[year] + from_last_year + self._progression * at_risk)
+            from_last_year = events.cases_next[year]
+        return self._tally_with(events, np.array(cases))
 
-    def tallies(self) -> Year:
-        return Year(*map(self.tally, self.events()))
+    def tallies(self) -> PerPerson:
+        """Returns the tally of a hire, a healthy employee and a carrier, under each test."""
+        return PerPerson(*map(self.tally, self.events()))
 
-    def unit_costs(self) -> np.ndarray:
-        """What turns a tally into money."""
-        wage, cu = self.values["wage"], self.values.stated_or("cost.cu", self.values["cu"])
-        costs: dict[str, np.ndarray | float] = {
-            "cash": 1.0,
-            "care_cost": 1.0,
-            "staff_hours": wage,
-            "wait_hours": wage,
-            "missed": cu,
-            "qalys_lost": self.values["cost.qaly"],
-        }
-        return stacked(Tally._fields, self.values.shape, **costs)
+
+def unit_costs(values: Values) -> np.ndarray:
+    """Returns the money that one unit of each measure costs, as [..., group, measure]."""
+    return stacked(
+        Tally._fields,
+        values.shape,
+        cash=1.0,
+        care_cost=1.0,
+        staff_hours=values["wage"],
+        wait_hours=values["wage"],
+        missed=values.stated_or("cost.cu", values["cu"]),
+        qalys_lost=values["cost.qaly"],
+    )

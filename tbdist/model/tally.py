@@ -41,14 +41,16 @@ class Tally(NamedTuple):
 
 
 MEASURES = {name: index for index, name in enumerate(Tally._fields)}
+"""The index of each field of `Tally`."""
 
 
 def vector(**counts: float) -> np.ndarray:
+    """Returns a tally with these counts, as an array."""
     return np.array(Tally(**counts))
 
 
 def stacked(fields: Sequence[str], shape: tuple[int, ...], **parts: np.ndarray | float) -> np.ndarray:
-    """An array of `shape` with the fields along one more axis. Those not given are 0."""
+    """Returns an array of `shape` with the fields along one more axis. Those not given are 0."""
     array = np.zeros((*shape, len(fields)))
     for name, part in parts.items():
         array[..., fields.index(name)] = part

@@ -1,4 +1,4 @@
-"""Validators for the fields of frozen dataclasses, and the messages that they give."""
+"""Declares the fields of frozen dataclasses as inputs, and validates their values."""
 
 import difflib
 import math
@@ -9,6 +9,7 @@ from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
 from tbdist.errors import InputError
+from tbdist.model.description import Description, Unit, Usual
 
 Validator = Callable[[Any], Any]
 """Returns the value in its normal form, or raises `InvalidValueError`."""
@@ -20,16 +21,20 @@ class InvalidValueError(Exception):
 
 @dataclass(frozen=True)
 class Number:
+    """Validates a number in a range. The ends are allowed, unless `above_low` or `below_high` rules one out."""
+
     low: float = 0.0
     high: float = math.inf
     whole: bool = False
     above_low: bool = False
     below_high: bool = False
     hint: str = ""
+    unit: Unit = Unit.NUMBER
 
     def __call__(self, value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real) or not self._admits(value):
-            raise InvalidValueError(f"must be {self.describe()}" + (f"; {self.hint}" if self.hint else ""))
+            rule = f"must be {self.describe()}"
+            raise InvalidValueError(f"{rule}; {self.hint}" if self.hint else rule)
         number: Any = value
         return int(number) if self.whole else float(number)
 
@@ -42,22 +47,28 @@ class Number:
         )
 
     def describe(self) -> str:
+        """Returns the range in words, such as "a number from 0 to 1"."""
         kind = "a whole number" if self.whole else "a number"
         if self.low == -math.inf:
             return kind
-        start = f"above {self.low:,.12g}" if self.above_low else f"from {self.low:,.12g}"
+        low = f"{self.low:,.12g}"
         if self.high == math.inf:
-            return f"{kind} {start}" + ("" if self.above_low else " up")
-        end = "to below" if self.below_high else "and up to" if self.above_low else "to"
-        return f"{kind} {start} {end} {self.high:,.12g}"
+            return f"{kind} above {low}" if self.above_low else f"{kind} from {low} up"
+        high = f"{self.high:,.12g}"
+        start = f"above {low}" if self.above_low else f"from {low}"
+        if self.below_high:
+            return f"{kind} {start} to below {high}"
+        return f"{kind} {start} and up to {high}" if self.above_low else f"{kind} {start} to {high}"
 
 
-CHANCE = Number(0, 1, hint="15% is 0.15")
-MONEY = Number(0, 1e15)
+CHANCE = Number(0, 1, hint="15% is 0.15", unit=Unit.SHARE)
+MONEY = Number(0, 1e15, unit=Unit.MONEY)
 COUNT = Number(1, whole=True)
 
 
 def one_of(*choices: str) -> Validator:
+    """Returns a validator that takes only these words."""
+
     def validator(value: Any) -> str:
         if value not in choices:
             raise InvalidValueError(f"must be one of {', '.join(choices)}")
@@ -83,16 +94,33 @@ def text(value: Any) -> str:
 
 
 def pairs(value: Any) -> tuple[tuple[str, Any], ...]:
-    """A section whose keys are the user's own, in a form that can be hashed."""
+    """Validates a section whose keys are the user's own, and returns it in a form that can be hashed."""
     values = dict(value) if isinstance(value, Mapping | tuple) else None
     if values is None or not all(isinstance(each, Hashable) for each in values.values()):
         raise InvalidValueError("must be a section of single values, each set as in SECTION.NAME=VALUE")
     return tuple((str(name), each) for name, each in values.items())
 
 
-def setting(validator: Validator, default: Any = MISSING) -> Any:
-    """A dataclass field that `validate` checks. A default of None makes None a valid value."""
-    return field(default=default, metadata={"validator": validator})
+def setting(
+    validator: Validator,
+    default: Any = MISSING,
+    meaning: str = "",
+    *,
+    unit: Unit | None = None,
+    usual: Usual | None = None,
+    unset: str = "",
+    topic: str = "",
+    is_rule: bool = False,
+) -> Any:
+    """Returns a dataclass field that `validate` checks. A default of None makes None a valid value.
+
+    A field with a `meaning` gets a `Description`. Its unit is the validator's, unless `unit` states another.
+    """
+    metadata: dict[str, Any] = {"validator": validator}
+    if meaning:
+        unit = unit or (validator.unit if isinstance(validator, Number) else Unit.TEXT)
+        metadata["description"] = Description(meaning, unit, usual, unset, topic, is_rule)
+    return field(default=default, metadata=metadata)
 
 
 def validator_of(kind: Any, name: str) -> Validator:
@@ -100,6 +128,7 @@ def validator_of(kind: Any, name: str) -> Validator:
 
 
 def checked(name: str, value: Any, validator: Validator) -> Any:
+    """Returns the value in its normal form, or raises an error that names the field, the value and the rule."""
     try:
         return validator(value)
     except InvalidValueError as broken:
@@ -114,12 +143,12 @@ def validate(instance: Any, prefix: str) -> None:
     for spec in fields(instance):
         if "validator" not in spec.metadata:
             continue
-        if (value := getattr(instance, spec.name)) is None and spec.default is None:
+        value = getattr(instance, spec.name)
+        if value is None and spec.default is None:
             continue
         try:
-            object.__setattr__(
-                instance, spec.name, checked(prefix + spec.name, value, spec.metadata["validator"])
-            )
+            normal = checked(prefix + spec.name, value, spec.metadata["validator"])
+            object.__setattr__(instance, spec.name, normal)
         except InputError as problem:
             problems.append(str(problem))
     if problems:
@@ -127,6 +156,6 @@ def validate(instance: Any, prefix: str) -> None:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence, with its leading space, that names the nearest known word; empty if none is near."""
+    """Returns a sentence, with its leading space, that names the nearest known word; empty if none is near."""
     nearest = difflib.get_close_matches(str(word), list(known), n=1)
     return f" Did you mean {nearest[0]}?" if nearest else ""

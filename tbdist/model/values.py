@@ -6,8 +6,7 @@ from functools import reduce
 import numpy as np
 
 from tbdist.model.dynamics import mean_hires
-from tbdist.model.facility import Facility
-from tbdist.model.group import Group
+from tbdist.model.facility import COLUMNS, Facility
 
 
 class Values:
@@ -17,12 +16,13 @@ class Values:
     """
 
     def __init__(self, facility: Facility, changes: Mapping[str, np.ndarray] | None = None) -> None:
-        self.facility, self._arrays = facility, dict(changes or {})
+        self.facility = facility
+        self._arrays = dict(changes or {})
         self.shape = np.broadcast_shapes((len(facility.groups),), *(a.shape for a in self._arrays.values()))
 
     def __getitem__(self, key: str) -> np.ndarray:
         if key not in self._arrays:
-            if key in Group.__dataclass_fields__:
+            if key in COLUMNS:
                 own = [getattr(group, key) for group in self.facility.groups]
             else:
                 own = [reduce(getattr, key.split("."), self.facility)]
@@ -30,6 +30,7 @@ class Values:
         return self._arrays[key]
 
     def stated_or(self, key: str, default: np.ndarray | float) -> np.ndarray:
+        """Returns the input, with `default` where it is unset."""
         return np.where(np.isnan(self[key]), default, self[key])
 
     @property
@@ -38,7 +39,7 @@ class Values:
 
     @property
     def hires(self) -> np.ndarray:
-        """The mean, which `max_new` holds below `arrivals`."""
+        """The mean hires of a year, which `max_new` holds below `arrivals`."""
         return mean_hires(self.arrivals, self["max_new"])
 
     @property
@@ -49,4 +50,5 @@ class Values:
 
     @property
     def spread(self) -> np.ndarray:
+        """The rise in the chance of infection per unit of undetected share."""
         return self["transmission"] * self["infection.infectious_share"]

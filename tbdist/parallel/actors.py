@@ -1,6 +1,5 @@
 """The one kind of actor, where to put it, and how to tell its death from an error in its work."""
 
-import importlib
 import time
 from collections.abc import Callable
 from typing import Any
@@ -29,8 +28,8 @@ _PINNED_NODE_LOST = "The node of engine.master_node has been lost, and the maste
 class _Host:
     """Runs what it is handed. Its process keeps the tensors, or the master, between calls."""
 
-    def load(self, module: str) -> None:
-        importlib.import_module(module)
+    def load(self, function: Callable) -> None:
+        """Does nothing. Receiving the function has imported all that it needs."""
 
     def run(self, function: Callable, arguments: tuple) -> Any:
         return function(*arguments)
@@ -64,11 +63,11 @@ def start_actor(kind: type, node: str, pinned: bool = False) -> Any:
     return host.options(num_cpus=0, memory=2**20, max_restarts=-1, scheduling_strategy=strategy).remote()
 
 
-def wait_until_ready(actors: list[Any], module: str) -> None:
-    """Also waits out a restart."""
+def wait_until_ready(actors: list[Any], function: Callable) -> None:
+    """Returns when each actor can run the function. It also waits out a restart."""
     try:
         ray.get(
-            [actor.load.options(max_task_retries=-1).remote(module) for actor in actors],
+            [actor.load.options(max_task_retries=-1).remote(function) for actor in actors],
             timeout=_START_SECONDS,
         )
     except exceptions.GetTimeoutError:

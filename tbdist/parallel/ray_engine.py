@@ -7,13 +7,14 @@ from typing import Any, cast
 
 import ray
 
-from tbdist.colgen.engine import Result, SerialEngine
-from tbdist.colgen.master import Master
+from tbdist.engine import Returned, SerialEngine
 from tbdist.errors import ClusterError
 from tbdist.parallel import actors
 from tbdist.parallel.balance import actor_count, owners
 from tbdist.parallel.options import EngineOptions
 from tbdist.parallel.remote_master import RemoteMaster
+from tbdist.solver.colgen.finish import finish_group
+from tbdist.solver.colgen.master import Master
 
 _QUEUED_PER_ACTOR = 2
 _LARGEST_BATCH = 32
@@ -26,8 +27,8 @@ def start_master_actor(options: EngineOptions) -> Any:
 
 
 @contextmanager
-def _master_in(actor: Any, lp: str, tries: int) -> Iterator[Master]:
-    master = RemoteMaster(actor, lp, tries)
+def _master_in(actor: Any, make: Callable[[], Any], tries: int) -> Iterator[Master]:
+    master = RemoteMaster(actor, make, tries)
     try:
         yield cast(Master, master)
     finally:
@@ -43,9 +44,11 @@ class InTaskEngine(SerialEngine):
         self._options, self._master_actor = options, master_actor
 
     @contextmanager
-    def master(self, lp: str) -> Iterator[Master]:
+    def master(self, make: Callable[[], Any]) -> Iterator[Any]:
         actor = self._master_actor
-        with super().master(lp) if actor is None else _master_in(actor, lp, self._options.tries) as master:
+        with (
+            super().master(make) if actor is None else _master_in(actor, make, self._options.tries) as master
+        ):
             yield master
 
 
@@ -71,18 +74,18 @@ class RayEngine:
         ]
         self._actors += new
         self._owners = owners(work, count)
-        actors.wait_until_ready(new, "tbdist.colgen.finish")
+        actors.wait_until_ready(new, finish_group)
 
     @contextmanager
-    def master(self, lp: str) -> Iterator[Master]:
+    def master(self, make: Callable[[], Any]) -> Iterator[Any]:
         if self._master_actor is None:
             self._master_actor = start_master_actor(self._options)
-        with _master_in(self._master_actor, lp, self._options.tries) as master:
+        with _master_in(self._master_actor, make, self._options.tries) as master:
             yield master
 
     def run(
-        self, function: Callable[..., Result], calls: Mapping[Any, tuple[int, tuple]]
-    ) -> Iterator[tuple[Any, Result]]:
+        self, function: Callable[..., Returned], calls: Mapping[Any, tuple[int, tuple]]
+    ) -> Iterator[tuple[Any, Returned]]:
         waiting: list[deque] = [deque() for _ in self._actors]
         for key, (group, _) in calls.items():
             waiting[self._owners[group]].append(key)
@@ -115,7 +118,7 @@ class RayEngine:
                         f"The actor of group number {calls[lost[0]][0] + 1} died in each of "
                         f"{self._options.tries} tries (engine.tries). It may be out of memory."
                     ) from None
-                actors.wait_until_ready([self._actors[owner]], "tbdist.colgen.finish")
+                actors.wait_until_ready([self._actors[owner]], finish_group)
                 suspects.update(lost)
                 waiting[owner].extendleft(reversed(lost))
                 send(owner, _QUEUED_PER_ACTOR)

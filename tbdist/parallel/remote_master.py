@@ -6,9 +6,9 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from tbdist.colgen.master import Master
 from tbdist.errors import ClusterError, TbdistError
 from tbdist.parallel.actors import LOST, result_of, wait_until_ready
+from tbdist.solver.colgen.master import Master
 
 _masters: dict[str, Master] = {}
 """Inside the actor: one master for each solve that uses it."""
@@ -18,9 +18,9 @@ class _ForgottenError(TbdistError):
     """The actor was restarted between two calls."""
 
 
-def _create(key: str, lp: str) -> None:
+def _create(key: str, make: Callable[[], Master]) -> None:
     _close(key)
-    _masters[key] = Master(lp)
+    _masters[key] = make()
 
 
 def _call(key: str, method: str, arguments: tuple) -> Any:
@@ -37,9 +37,9 @@ def _close(key: str) -> None:
 class RemoteMaster:
     """Repeating the same calls gives the same bases, so a rebuilt master answers as the lost one would."""
 
-    def __init__(self, actor: Any, lp: str, tries: int) -> None:
+    def __init__(self, actor: Any, make: Callable[[], Master], tries: int) -> None:
         self._actor, self._tries, self._key = actor, tries, uuid.uuid4().hex
-        self._log: list[tuple[Callable, tuple]] = [(_create, (self._key, lp))]
+        self._log: list[tuple[Callable, tuple]] = [(_create, (self._key, make))]
         self._pending = [actor.run.remote(*self._log[0])]
 
     def __getattr__(self, method: str) -> Callable:
@@ -53,7 +53,7 @@ class RemoteMaster:
                     result_of(self._pending.pop(0))
                 answer = result_of(self._actor.run.remote(*call))
             except (*LOST, _ForgottenError):
-                wait_until_ready([self._actor], __name__)
+                wait_until_ready([self._actor], _call)
                 self._pending = [self._actor.run.remote(*earlier) for earlier in self._log]
                 continue
             if method in Master.STATEFUL:

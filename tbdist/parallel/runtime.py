@@ -4,8 +4,7 @@ from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
 
-from tbdist.colgen.engine import Engine, SerialEngine
-from tbdist.colgen.progress import Progress
+from tbdist.engine import Engine, Progress, SerialEngine
 from tbdist.parallel.options import EngineOptions
 from tbdist.parallel.workers import SerialWorkers, Workers
 

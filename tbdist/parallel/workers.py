@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from tbdist.colgen.engine import Engine
+from tbdist.engine import Engine
 from tbdist.errors import OUT_OF_MEMORY, TbdistError, is_out_of_memory
 from tbdist.parallel.options import node_name
 

@@ -5,13 +5,14 @@ The items are those of Husereau and others, BMJ 2022;376:e067975.
 
 from collections.abc import Sequence
 
+from tbdist.inputs.origins import USER, Input
 from tbdist.model.facility import Facility
 from tbdist.reports.context import PRESET, setting_named
 from tbdist.reports.meanings import is_money
 from tbdist.reports.missed import missed_words
-from tbdist.reports.page import Column, Page
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column
 from tbdist.reports.words import listed
-from tbdist.results.inputs import USER, Input
 from tbdist.storage.conf import price_year
 
 _ABOVE, _YOURS = "Above", "For the author to add"

@@ -1,15 +1,16 @@
 """What every report has: its subtitle and context, and at the end its inputs and what the model leaves out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from tbdist.inputs.origins import ASSUMED, FITTED, PUBLISHED, USER, Input
 from tbdist.model.facility import Facility
 from tbdist.reports.context import current_policy, group_names
 from tbdist.reports.meanings import MEANINGS
-from tbdist.reports.page import Column, Page
-from tbdist.reports.table import Shown
-from tbdist.reports.words import counted, exposure
-from tbdist.results.inputs import ASSUMED, FITTED, PUBLISHED, USER, Input
+from tbdist.reports.missed import missed_words
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column, Shown
+from tbdist.reports.words import counted, exposure, money, number
 
 _MARKS = {PUBLISHED: "P", ASSUMED: "A", USER: "Y", FITTED: "F"}
 _GROUP_TABLES = {
@@ -128,3 +129,38 @@ def add_model_limits(page: Page, facility: Facility, varies_inputs: bool = False
             "Intervals and gaps cover chance and computation only. task=sensitivity covers doubt in the inputs."
         )
     page.bullets(limits)
+
+
+def short_page(
+    title: str,
+    lead: list[str],
+    columns: list[Column],
+    rows: list[Any],
+    facility: Facility,
+    inputs: Sequence[Input],
+    notes: Sequence[str],
+) -> Page:
+    page = Page(title, subtitle(facility))
+    page.lead(*lead)
+    page.table("results", columns, rows)
+    add_inputs(page, inputs, notes)
+    add_model_limits(page, facility)
+    return page
+
+
+def headline_measures(facility: Facility) -> dict[str, tuple[str, Callable[[float], str]]]:
+    return {
+        "cash": ("Cash for tests and X-rays", money),
+        "false_positives": ("False alarms", number),
+        "found": ("Infections found", number),
+        "missed": (missed_words(facility).heading, number),
+        "active_cases": ("Active cases", number),
+    }
+
+
+COUNT_LABELS = {
+    "missed": "missed",
+    "found": "found",
+    "false_positives": "false alarms",
+    "active_cases": "active cases",
+}

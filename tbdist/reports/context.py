@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping, Sequence
 
+from tbdist.inputs.origins import ASSUMED, USER, Input
+from tbdist.model.policies import GroupPolicy, Schedule
 from tbdist.reports.words import by_value, listed
-from tbdist.results.inputs import ASSUMED, USER, Input
-from tbdist.results.policy import GroupPolicy, Schedule
 
 CURRENT_POLICY, PRESET = "current", "facility"
 _MOST_EXCEPTIONS = 3

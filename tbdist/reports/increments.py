@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
+from tbdist.evaluation.increments import ON_FRONTIER, Increment
 from tbdist.model.facility import Facility
 from tbdist.reports.missed import missed_words
-from tbdist.reports.page import Column, Page
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column
 from tbdist.reports.words import money, number
-from tbdist.results.frontier import ON_FRONTIER, Increment
 
 
 def add_missed_increments(

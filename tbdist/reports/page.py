@@ -11,10 +11,10 @@ from typing import Any
 
 import jinja2
 
+from tbdist.model.notes import Caution
 from tbdist.reports.table import Column as Column
 from tbdist.reports.table import Table
 from tbdist.reports.workbook import workbook_bytes
-from tbdist.results.inputs import Caution
 from tbdist.storage.formats import Row, rows_parquet
 
 _ROWS_SHOWN = 25

@@ -4,23 +4,29 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
-from tbdist.model.actions import HIRE_TESTS, STAFF_TESTS
 from tbdist.model.facility import Facility
-from tbdist.model.group import Group
-from tbdist.model.values import Values
+from tbdist.model.policies import Schedule
 from tbdist.reports.meanings import is_money, is_share
 from tbdist.reports.missed import missed_words
-from tbdist.results.comparison import POLICY_LABELS, Comparison
-from tbdist.results.policy import Schedule, likeliest
-from tbdist.results.simulated import Estimate
-from tbdist.results.solution import OPTIMAL, GroupSolution, LimitResult, Solution
-from tbdist.results.study import Study
 
 EXPOSURE = "Testing after a known exposure remains necessary. State rules come first."
 YOUR_RULE = "your rule"
-_FAR_FROM_OPTIMUM = 0.02
+
+POLICY_LABELS = {
+    "current": "Current policy",
+    "schedule": "Recommended schedule",
+    "safe_schedule": "Cheapest schedule that misses no more than today",
+    "hire_only": "Blood test at hire, no routine test (CDC, 2019)",
+    "blood_yearly": "Blood test every year",
+    "paper_table": "The paper's table, as printed",
+    "proposed": "The optimum, rounded to a rule",
+    "optimal": "Optimal policy",
+    "unmixed": "Optimal policy without a coin toss",
+    "ignoring_contact": "Optimal policy, ignoring contact",
+}
+"""The names of the policies that a study makes itself, in the order that it shows them."""
+
+
 _NAMES_SHOWN, _NAMES_IN_FULL = 4, 20
 
 
@@ -40,10 +46,6 @@ def money(value: float) -> str:
 def signed(show: Callable[[float], str]) -> Callable[[float], str]:
     """For a change."""
     return lambda change: "+" * (change > 0) + show(change)
-
-
-def interval(estimate: Estimate) -> str:
-    return f"{money(estimate.low)} to {money(estimate.high)}"
 
 
 def percent(value: float) -> str:
@@ -90,11 +92,6 @@ def in_place_of(then: float, now: float) -> tuple[str, str]:
 def risk_words(risk: float | None) -> str:
     """A break-even risk."""
     return "none up to 50%" if risk is None else f"{percent(risk)} a year" if risk else "any"
-
-
-def break_even_words(comparison: Comparison, group: Group) -> str:
-    """Under a `max_interval` the break-even is 0, though the tests may pay at no risk."""
-    return YOUR_RULE if group.max_interval else risk_words(comparison.break_even_risks[group.name])
 
 
 def label(policy: str) -> str:
@@ -195,141 +192,5 @@ def health_change(facility: Facility, cases: tuple[float, float], qalys_gained: 
     return sentence
 
 
-def consequences(comparison: Comparison, name: str) -> str:
-    """Cash, staff time and health together, so that none is read without the others."""
-    today, other, facility = comparison.policies["current"], comparison.policies[name], comparison.facility
-    now, then, missed = today.per_year, other.per_year, missed_words(facility)
-    if other.policy == today.policy:
-        return f"This is today's policy: cash and staff time stay, with {missed.outcome.format(number(now.missed, 2))}."
-    cash, hours = then.cash - now.cash, then.staff_hours + then.wait_hours - now.staff_hours - now.wait_hours
-    (after, before), is_worse = in_place_of(then.missed, now.missed), then.missed > now.missed * 1.000001
-    if facility.infection.persistent:
-        infections = (
-            f"{'but' if is_worse else 'and'} it leaves {missed.outcome.format(after)}, in place of {before}"
-        )
-    else:
-        verdict = "but it misses more" if is_worse else "and it misses no more"
-        infections = f"{verdict} infections: {after} a year in place of {before}"
-    health = health_change(facility, (then.active_cases, now.active_cases), now.qalys_lost - then.qalys_lost)
-    return (
-        f"Against the current policy, each year this {'saves' if cash <= 0 else 'costs'} {money(abs(cash))}"
-        f"{' more' * (cash > 0)} in cash and {'frees' if hours <= 0 else 'takes'} {number(abs(hours))}"
-        f"{' more' * (hours > 0)} hours of staff time, {infections}. {health}"
-    ).strip()
-
-
-def guidance(comparison: Comparison) -> list[str]:
-    """Where no group is retested: that this is the CDC's advice, and the risk at which it would change."""
-    if not comparison.schedule or any(schedule.every for schedule in comparison.schedule.values()):
-        return []
-    same = "This follows the CDC's advice since 2019: test at hire and after an exposure only."
-    risks = sorted(risk for risk in comparison.break_even_risks.values() if risk is not None)
-    if comparison.limits or not comparison.facility.infection.persistent:
-        return [same]
-    if not risks:
-        return [f"{same} At these prices a routine test would pay at no risk of infection up to 50% a year."]
-    reach = " to ".join(dict.fromkeys(map(percent, (risks[0], risks[-1]))))
-    highest = percent(float(Values(comparison.facility).base_risk.max()))
-    return [
-        f"{same} Routine tests would pay only once {reach} of a group are infected each year"
-        f"{', depending on the group' * (' to ' in reach)}. The highest rate in these inputs is {highest}."
-    ]
-
-
-def no_schedule(solution: Solution | None, is_stopped: bool = False) -> str:
-    if is_stopped:
-        return "The search stopped before it found a schedule within the limits, though one may exist. Ease a limit."
-    unmet = "No fixed schedule meets the limits within your rules and any shared schedules."
-    if solution is None:
-        return f"{unmet} Ease a limit or a rule. task=solve names the least that any policy can reach."
-    if not solution.meets_limits:
-        return "No schedule meets the limits, and the solver stopped before it found any policy that does."
-    return (
-        f"{unmet} The optimal policy does, but it needs the number of undetected infections, which a hospital "
-        "cannot know. Ease a limit or a rule."
-    )
-
-
-def closeness(study: Study) -> list[str]:
-    if (gap := study.gap_to_optimum()) is None:
-        return []
-    if gap > _FAR_FROM_OPTIMUM:
-        return [
-            f"It costs {percent(gap)} more than a policy that could see who is infected without a test. "
-            "No clinic can, so that is a bound, not advice."
-        ]
-    return [f"It costs {percent(max(gap, 0))} more than the best that any policy could do."]
-
-
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'s' * (count != 1)}"
-
-
-def bounds_sentence(solution: Solution) -> str:
-    kind = "proved" if solution.certified else "estimated, not certified"
-    verdict = (
-        "Optimal" if solution.status == OPTIMAL else f"Stopped short ({solution.status.replace('_', ' ')})"
-    )
-    if not solution.meets_limits:
-        return f"{verdict}, before it found a policy that meets the limits. The one saved does not."
-    return (
-        f"{verdict}: expected discounted cost {money(solution.objective)}, gap {solution.gap:.1e} ({kind}); "
-        f"{counted(solution.rounds, 'round')}, {solution.lp_solver}, {solution.seconds:.2f} s."
-    )
-
-
-def price_sentence(name: str, limit: LimitResult, is_final: bool, facility: Facility) -> str:
-    used = (
-        f"{limit_label(name, facility)}: {number(limit.used, 5)} a year, of {number(limit.limit, 5)} allowed."
-    )
-    if not is_final:
-        return f"{used} Its price is not settled."
-    if limit.price == 0:
-        return f"{used} This limit costs nothing."
-    price = money(limit.price)
-    return (
-        used
-        + {
-            "undetected": f" One {missed_words(facility).one} fewer per year costs {price} "
-            f"beyond what is already charged for it.",
-            "budget": f" One dollar more of budget per year saves {price} in all.",
-            "clinic_hours": f" One clinic hour more per year saves {price}.",
-        }[name]
-    )
-
-
-def limit_sentences(solution: Solution) -> list[str]:
-    sentences = [
-        price_sentence(name, limit, solution.status == OPTIMAL, solution.facility)
-        for name, limit in solution.limits.items()
-    ]
-    if solution.mixed_groups and solution.meets_limits:
-        sentences.append(
-            f"The optimum tosses a coin between policies, once, in {listed(solution.mixed_groups)}."
-        )
-        if solution.unmixed is None:
-            sentences.append("No policy without a coin toss was found that meets the limits.")
-        else:
-            extra = money(max(solution.unmixed.objective - solution.objective, 0.0))
-            sentences.append(f"The cheapest policy found without one costs {extra} more, discounted.")
-    return sentences
-
-
-def optimal_words(solution: Solution, index: int) -> tuple[str, str]:
-    """What the optimum does with hires and with current staff, in a year like the first."""
-    group: GroupSolution = solution.groups[index]
-    inputs = solution.facility.groups[index]
-    hires = int(np.clip(round(inputs.hires_per_year), *group.window.new))
-    undetected = np.unique(np.rint(np.linspace(0, group.window.undetected, 2001)))
-    codes = np.broadcast_to(
-        likeliest(group.policy).codes(hires, inputs.headcount, undetected), undetected.shape
-    )
-    tests = codes % len(STAFF_TESTS)
-    changes = np.flatnonzero(np.diff(tests))[:2] + 1
-
-    def given(k: int) -> str:
-        return "no test" if tests[k] == 0 else f"{STAFF_TESTS[tests[k]]} test"
-
-    staff = given(0) + " every year" * int(tests[0] != 0)
-    staff += "".join(f"; {given(k)} from {undetected[k]:.0f} undetected" for k in changes)
-    return f"{HIRE_TESTS[codes[0] // len(STAFF_TESTS)]} test", staff

@@ -6,14 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbdist.model.actions import ACTIONS
+from tbdist.model.dynamics import hires_distribution
 from tbdist.model.facility import Facility
-from tbdist.model.group_model import WaitTable
+from tbdist.model.policies import GroupPolicy, components
+from tbdist.model.queue import WaitTable
 from tbdist.model.tally import MEASURES
 from tbdist.model.validation import Number, setting, validate
-from tbdist.numerics.laws import poisson_law
-from tbdist.results.policy import GroupPolicy, components
-from tbdist.results.simulated import Simulated
 from tbdist.simulation.year import Year
 
 _SAMPLED_REPLICATIONS = 20
@@ -34,6 +32,27 @@ class SimulationOptions:
         return self.replications or max(20, min(100, 3000 // len(facility.groups)))
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Sample:
+    """A policy's simulated years.
+
+    The arrays' axes are r for a replication, t a year, g a group, m a field of `Tally` and a an action.
+    """
+
+    tallies: np.ndarray
+    """[r, t, m], summed over groups."""
+    costs: np.ndarray
+    """[r, t]"""
+    time_costs: np.ndarray
+    """[r, t]: the wages of the time in the clinic, waits included."""
+    discounted_costs: np.ndarray
+    """[r]. The years past the last are taken to repeat the last ten or so."""
+    action_shares: np.ndarray
+    """[g, a]: the share of years in which the group takes the action."""
+    visited: np.ndarray
+    """[g, sample, (x, y, u)]: a sample of the states that the group was in."""
+
+
 class Follower:
     """One group's policy. For a mixture, the replications are shared out in proportion, in random order."""
 
@@ -52,7 +71,7 @@ class Follower:
 
 def drawn_hires(facility: Facility, years: int, replications: int, rng: np.random.Generator) -> np.ndarray:
     """As [group, year, replication]."""
-    laws = (poisson_law(group.hires_per_year, group.max_new) for group in facility.groups)
+    laws = (hires_distribution(group.hires_per_year, group.max_new) for group in facility.groups)
     shape = (years, replications)
     return np.array([first + np.searchsorted(np.cumsum(law)[:-1], rng.random(shape)) for first, law in laws])
 
@@ -71,7 +90,7 @@ def simulate(
     policies: Sequence[GroupPolicy],
     options: SimulationOptions,
     seed: int,
-) -> Simulated:
+) -> Sample:
     groups, count, years = facility.groups, options.replications_for(facility), options.years
     rng, next_year = np.random.default_rng([seed, 4]), Year(facility, waits, seed)
     followers = [Follower(policy, count, rng) for policy in policies]
@@ -82,16 +101,16 @@ def simulate(
     u, codes = np.zeros_like(y), np.zeros_like(y)
     tallies, costs = np.empty((count, years, len(MEASURES))), np.empty((count, years))
     time_costs, discounted = np.empty((count, years)), np.zeros(count)
-    taken, visited = np.zeros((len(groups), len(ACTIONS))), []
+    taken, visited = np.zeros((len(groups), len(facility.catalogue.actions))), []
     for year in range(years):
         x = hires[:, year]
         for g, follower in enumerate(followers):
             codes[g] = follower.codes(x[g], y[g], u[g], year + 1)
-        taken += (codes[..., None] == np.arange(len(ACTIONS))).mean(axis=1)
+        taken += (codes[..., None] == np.arange(len(facility.catalogue.actions))).mean(axis=1)
         visited.append(np.stack([x, y, u], axis=-1)[:, :_SAMPLED_REPLICATIONS].astype(np.int32))
         y, u, tally = next_year(x, y, u, codes)
         group_costs, group_time = next_year.ledger.costs(tally)
         tallies[:, year], costs[:, year] = tally.sum(axis=0), group_costs.sum(axis=0)
         time_costs[:, year] = group_time.sum(axis=0)
         discounted += weights[:, year] @ group_costs
-    return Simulated(tallies, costs, time_costs, discounted, taken / years, np.concatenate(visited, axis=1))
+    return Sample(tallies, costs, time_costs, discounted, taken / years, np.concatenate(visited, axis=1))

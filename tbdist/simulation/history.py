@@ -5,11 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tbdist.model.actions import ACTIONS
 from tbdist.model.facility import Facility
 from tbdist.model.history import EXPOSURE, HIRE, MOST_YEARS, REASONS, History, LogRow
+from tbdist.model.policies import FacilityPolicy, plan_of
 from tbdist.model.validation import Number, checked
-from tbdist.results.facility_policy import FacilityPolicy, per_group
 from tbdist.simulation.facility import Follower, drawn_hires
 from tbdist.simulation.people import Lived, People
 from tbdist.simulation.state import States
@@ -28,7 +27,7 @@ def _logged_years(
     facility: Facility, policy: FacilityPolicy, years: int, count: int, rng: np.random.Generator
 ) -> Iterator[tuple[np.ndarray, Lived]]:
     """The actions and the outcome of each year after the burn-in."""
-    followers = [Follower(each, count, rng) for each in per_group(facility, policy)]
+    followers = [Follower(each, count, rng) for each in plan_of(facility, policy)]
     people, states, burn_in = (
         People(facility, rng.binomial, rng.binomial),
         States(facility),
@@ -65,7 +64,11 @@ def _test_taken(facility: Facility, group: int, reason: str, code: int) -> str:
     if reason == EXPOSURE:
         is_traced = facility.groups[group].traced or facility.groups[group].exposure_rate
         return facility.exposure.test if is_traced else "none"
-    return ACTIONS[code].hire_test if reason == HIRE else ACTIONS[code].staff_test
+    return (
+        facility.catalogue.actions[code].hire_test
+        if reason == HIRE
+        else facility.catalogue.actions[code].staff_test
+    )
 
 
 def simulated_histories(

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbdist.model.actions import STAFF_TESTS
+from tbdist.model.catalogue import BUILT_IN_NAMES, split_codes
 from tbdist.model.facility import Facility
 from tbdist.model.history import EXPOSURE, HIRE, ROUTINE
 from tbdist.simulation.cases import Infected
 from tbdist.simulation.inputs import column
 
-_NONE, _SKIN, _BLOOD = range(len(STAFF_TESTS))
+_NONE, _SKIN, _BLOOD = range(len(BUILT_IN_NAMES))
 
 Draw = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """How many of some people something happens to, given its chance."""
@@ -46,7 +46,7 @@ def _part(found: np.ndarray, some: np.ndarray, of: np.ndarray) -> np.ndarray:
 
 
 class People:
-    """Arrays are [group, replication]. Tests are indices into `STAFF_TESTS`, for hires too.
+    """Arrays are [group, replication]. Tests are indices into `BUILT_IN_NAMES`, for hires too.
 
     `draw` decides what moves the state, and `draw_healthy` the rest. A step that no group has draws nothing.
     """
@@ -61,7 +61,9 @@ class People:
         self._has_absences = (self._attendance < 1).any()
         self._group = np.arange(len(facility.groups))[:, None]
         confirm = facility.confirm
-        self._confirmation = np.array([STAFF_TESTS.index(t) for t in ("none", confirm.skin, confirm.blood)])
+        self._confirmation = np.array(
+            [BUILT_IN_NAMES.index(t) for t in ("none", confirm.skin, confirm.blood)]
+        )
         # By whether the person is infected, the chance of a positive as [group, first test].
         self._flags = {
             False: np.array([(0.0, g.skin_fp, g.blood_fp) for g in facility.groups]),
@@ -92,7 +94,7 @@ class People:
         if not self._has_exposures:
             return Screened(*[np.zeros_like(people)] * len(Screened._fields))
         tested = (self._draw if infected else self._draw_healthy)(people, chance)
-        test = np.array(STAFF_TESTS.index(self._facility.exposure.test))
+        test = np.array(BUILT_IN_NAMES.index(self._facility.exposure.test))
         return self._screen(tested, test, is_hire=False, infected=infected)
 
     def _routine(self, people: np.ndarray, test: np.ndarray, infected: bool) -> Screened:
@@ -101,7 +103,7 @@ class People:
         return self._screen(people, test, is_hire=False, infected=infected)
 
     def live(self, x: np.ndarray, y: np.ndarray, u: np.ndarray, risk: np.ndarray, codes: np.ndarray) -> Lived:
-        hire_test, staff_test = codes // len(STAFF_TESTS) + 1, codes % len(STAFF_TESTS)
+        hire_test, staff_test = split_codes(codes)
         stayers = y - self._draw(y, self._leave)
         struck_hires, new_in_staff = self._draw(x, risk), self._draw(stayers, risk)
         infected_hires = struck_hires + self._draw(x - struck_hires, self._prevalence)

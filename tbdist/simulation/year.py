@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tbdist.model.actions import ACTIONS
 from tbdist.model.facility import Facility
-from tbdist.model.group_model import WaitTable
+from tbdist.model.queue import WaitTable
 from tbdist.simulation.cases import Cases
 from tbdist.simulation.draws import binomial_quantile
 from tbdist.simulation.ledger import Ledger
@@ -24,8 +23,11 @@ class Year:
             facility, lambda n, p: binomial_quantile(n, p, common.random(n.shape)), free.binomial
         )
         # [a hire, an employee or a carrier; at a risk of 0 or 1; group; action]
-        ones, expected = np.ones((len(waits), len(ACTIONS))), People(facility, np.multiply, np.multiply)
-        codes = np.arange(len(ACTIONS))
+        ones, expected = (
+            np.ones((len(waits), len(facility.catalogue.actions))),
+            People(facility, np.multiply, np.multiply),
+        )
+        codes = np.arange(len(facility.catalogue.actions))
         self._visits = np.array(
             [
                 [self.ledger.visits(expected.live(x, y, u, risk * ones, codes).counts) for risk in (0, 1)]

@@ -7,7 +7,6 @@ import shutil
 import uuid
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -16,16 +15,6 @@ from tbdist.storage.manifest import KEPT, SUMMARY, checksum, has_checksum, recor
 from tbdist.storage.swap import exchange, held
 
 _NAMES_SHOWN = 4
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a task makes: the content of summary.json, the other files by relative path, and words for the terminal."""
-
-    summary: dict[str, Any]
-    files: dict[str, bytes] = field(default_factory=dict)
-    text: str = ""
-    exit_status: int = 0
 
 
 def write_atomically(path: Path, content: bytes) -> None:

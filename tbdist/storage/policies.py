@@ -8,16 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tbdist.results.policy import (
-    GroupPolicy,
-    Mixture,
-    Policy,
-    Schedule,
-    SurfacePolicy,
-    TablePolicy,
-    Threshold,
-    components,
-)
+from tbdist.model.policies import GroupPolicy, Mixture, Policy, Schedule, Threshold, components
+from tbdist.solver.dp.policies import SurfacePolicy, TablePolicy
 
 _KINDS: dict[str, Any] = {
     "table": TablePolicy,

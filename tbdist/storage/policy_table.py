@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tbdist.model.actions import HIRE_TESTS, STAFF_TESTS
-from tbdist.results.policy import Mixture, Policy, TablePolicy, components, likeliest
-from tbdist.results.solution import GroupSolution, Solution
+from tbdist.model.catalogue import BUILT_IN_NAMES, split_codes
+from tbdist.model.policies import Mixture, Policy, components, likeliest
+from tbdist.solver.dp.policies import TablePolicy
+from tbdist.solver.optimum import GroupSolution, Optimum
 from tbdist.storage.formats import parquet_bytes
 
 SUBSET = (41, 5, 81)
@@ -36,14 +37,14 @@ def _table(group: GroupSolution, policy: Policy) -> pa.Table:
     )
     codes = policy.table if isinstance(policy, TablePolicy) else policy.codes(x, y, u)
     y, x, u, codes = np.broadcast_arrays(y, x, u, codes)
-    hire, staff = np.divmod(codes, len(STAFF_TESTS))
+    hire, staff = split_codes(codes)
     columns = {
         "group": _words(np.zeros(codes.size, np.int32), (group.name,)),
         "new": _integers(x),
         "current": _integers(y),
         "undetected": _integers(u),
-        "hire_test": _words(hire, HIRE_TESTS),
-        "staff_test": _words(staff, STAFF_TESTS),
+        "hire_test": _words(hire, BUILT_IN_NAMES),
+        "staff_test": _words(staff, BUILT_IN_NAMES),
     }
     return pa.Table.from_arrays(
         list(columns.values()), schema=pa.schema({k: v.type for k, v in columns.items()})
@@ -72,7 +73,7 @@ def policy_files(groups: Sequence[GroupSolution], unmixed: Mapping[str, Policy])
     return files
 
 
-def matches_policy_file(solution: Solution, folder: Path) -> bool:
+def matches_policy_file(solution: Optimum, folder: Path) -> bool:
     """Whether the solution takes the actions in the folder's policy.parquet, if there is one."""
     if not (folder / "policy.parquet").is_file():
         return True
@@ -80,13 +81,18 @@ def matches_policy_file(solution: Solution, folder: Path) -> bool:
         for batch in pq.ParquetFile(
             file, read_dictionary=["group", "hire_test", "staff_test"], pre_buffer=False
         ).iter_batches(use_threads=False):
-            hire, staff = _codes(batch["hire_test"], HIRE_TESTS), _codes(batch["staff_test"], STAFF_TESTS)
+            hire, staff = (
+                _codes(batch["hire_test"], BUILT_IN_NAMES),
+                _codes(batch["staff_test"], BUILT_IN_NAMES),
+            )
             groups = _codes(batch["group"], solution.facility.names)
             for index in np.unique(groups):
                 own = groups == index
                 states = (batch[name].to_numpy()[own] for name in ("new", "current", "undetected"))
                 taken = likeliest(solution.groups[index].policy).codes(*states)
-                if np.any(taken != hire[own] * len(STAFF_TESTS) + staff[own]):
+                if np.any(
+                    np.not_equal(split_codes(np.broadcast_to(taken, own.sum())), [hire[own], staff[own]])
+                ):
                     return False
     return True
 

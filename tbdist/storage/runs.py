@@ -1,7 +1,6 @@
 """A solution to and from the files of a run."""
 
 import math
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict
@@ -9,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from tbdist import __version__
-from tbdist.colgen.engine import MANY_GROUPS, Engine, SerialEngine
+from tbdist.engine import MANY_GROUPS, Engine, Round, SerialEngine
 from tbdist.errors import InputError
 from tbdist.model.facility import SECTIONS, Facility
 from tbdist.model.group import Group
 from tbdist.model.parameters import CLINICS
-from tbdist.results.policy import GroupPolicy, Policy, Schedule, TablePolicy, components
-from tbdist.results.solution import GroupSolution, LimitResult, Round, Solution, Unmixed, Window
-from tbdist.storage.folder import save
+from tbdist.model.policies import GroupPolicy, Policy, Schedule, components
+from tbdist.solver.dp.policies import TablePolicy
+from tbdist.solver.dp.window import Window
+from tbdist.solver.optimum import GroupSolution, LimitResult, Optimum, Unmixed
 from tbdist.storage.formats import read_json, read_parquet, rows_parquet
-from tbdist.storage.joining import joined_parquet
 from tbdist.storage.manifest import SUMMARY, first_damaged
 from tbdist.storage.policies import policy_from, policy_rows
 from tbdist.storage.policy_table import matches_policy_file, policy_files
@@ -27,7 +26,6 @@ from tbdist.storage.swap import held
 POLICIES = "rules.parquet"
 SCHEDULE_COLUMNS = ("group", "hire_test", "staff_test", "every", "discounted_cost")
 
-_GROUPS_PER_PART = 5
 _PLAIN = (
     "status",
     "objective",
@@ -71,7 +69,7 @@ def group_from(record: Mapping[str, Any], policy: GroupPolicy) -> GroupSolution:
     return GroupSolution(**{name: record[name] for name in _GROUP_PLAIN}, policy=policy, window=window)
 
 
-def solution_record(solution: Solution) -> dict[str, Any]:
+def solution_record(solution: Optimum) -> dict[str, Any]:
     unmixed = solution.unmixed
     return {name: getattr(solution, name) for name in _PLAIN} | {
         "upper_bound": solution.upper_bound if solution.meets_limits else None,
@@ -104,7 +102,7 @@ def _rules(groups: Sequence[GroupSolution], unmixed: Mapping[str, Policy]) -> di
     return {POLICIES: rows_parquet(rows + policy_rows("unmixed", unmixed))}
 
 
-def policies_file(solution: Solution) -> dict[str, bytes]:
+def policies_file(solution: Optimum) -> dict[str, bytes]:
     return _rules(solution.groups, solution.unmixed.policy if solution.unmixed else {})
 
 
@@ -112,43 +110,21 @@ def _files_of(groups: Sequence[GroupSolution], unmixed: Mapping[str, Policy]) ->
     return policy_files(groups, unmixed) | _rules(groups, unmixed)
 
 
-def solution_files(solution: Solution, engine: Engine | None = None) -> dict[str, bytes]:
-    """Many groups are encoded a few at a time, on the `engine` that solved them. The files are the same without."""
-    groups, unmixed = solution.groups, solution.unmixed.policy if solution.unmixed else {}
-    if len(groups) < MANY_GROUPS:
-        return _files_of(groups, unmixed)
-    calls = {}
-    for first in range(0, len(groups), _GROUPS_PER_PART):
-        some = groups[first : first + _GROUPS_PER_PART]
-        calls[first] = first, (some, {group.name: unmixed[group.name] for group in some if unmixed})
-    parts = [files for _, files in sorted((engine or SerialEngine()).run(_files_of, calls))]
-    names = dict.fromkeys(name for files in parts for name in files)
-    return {name: joined_parquet([files[name] for files in parts if name in files]) for name in names}
+def solution_files(solution: Optimum, engine: Engine | None = None) -> dict[str, bytes]:
+    """Returns the files that hold the policy. Those of many groups are encoded by a worker of the `engine`."""
+    unmixed = solution.unmixed.policy if solution.unmixed else {}
+    if engine is None or len(solution.groups) < MANY_GROUPS:
+        engine = SerialEngine()
+    ((_, files),) = engine.run(_files_of, {0: (0, (solution.groups, unmixed))})
+    return files
 
 
-def save_run(solution: Solution, folder: str | os.PathLike[str]) -> None:
-    """Saves a solution as the command does, in place of any earlier run in the folder.
-
-    Args:
-        solution: What `solve` returned, or a study's `solution`.
-        folder: It is made if need be.
-
-    Returns:
-        Nothing.
-
-    Raises:
-        InputError: A file that no run wrote is in the way.
-        TbdistError: The folder cannot be written.
-    """
-    save(Path(folder), solution_record(solution), solution_files(solution))
-
-
-def _solution_from(record: Mapping[str, Any], rows: list[dict[str, Any]]) -> Solution:
+def _solution_from(record: Mapping[str, Any], rows: list[dict[str, Any]]) -> Optimum:
     policy, unmixed = policy_from(rows, "optimal"), record["unmixed"]
     plain = {name: record[name] for name in _PLAIN}
     if plain["upper_bound"] is None:
         plain["upper_bound"] = math.inf
-    return Solution(
+    return Optimum(
         **plain,
         facility=_facility_from(record["facility"]),
         groups=tuple(group_from(group, policy[group["name"]]) for group in record["groups"]),
@@ -160,7 +136,7 @@ def _solution_from(record: Mapping[str, Any], rows: list[dict[str, Any]]) -> Sol
     )
 
 
-def _agrees(solution: Solution, record: Mapping[str, Any], folder: Path) -> bool:
+def _agrees(solution: Optimum, record: Mapping[str, Any], folder: Path) -> bool:
     """Format 1 has no checksums, so its policy is compared with what the run's other files say of it."""
     return all(
         group_record(group)["mixture"] == stored["mixture"]
@@ -173,7 +149,7 @@ def _agrees(solution: Solution, record: Mapping[str, Any], folder: Path) -> bool
     ) and matches_policy_file(solution, folder)
 
 
-def _loaded(folder: Path, record: Mapping[str, Any]) -> Solution | str:
+def _loaded(folder: Path, record: Mapping[str, Any]) -> Optimum | str:
     """The solution, or the name of the file that is at fault."""
     if damaged := first_damaged(folder, record, [POLICIES]):
         return damaged
@@ -181,19 +157,8 @@ def _loaded(folder: Path, record: Mapping[str, Any]) -> Solution | str:
     return solution if "checksums" in record or _agrees(solution, record, folder) else POLICIES
 
 
-def load_run(folder: str | os.PathLike[str]) -> Solution:
-    """Opens a saved solution, from this release or any earlier one.
-
-    Args:
-        folder: That of a solve, a study, a sweep's job or a frontier's point.
-
-    Returns:
-        The solution, with its facility and policy.
-
-    Raises:
-        InputError: The folder has no finished run with a policy, is damaged, or is from a later release.
-    """
-    folder = Path(folder)
+def read_optimum(folder: Path) -> Optimum:
+    """Opens the optimum that a run saved, in any format. Raises `InputError` if there is none, or it is damaged."""
     # The summary is missing if a run is putting its files in place, or was killed while it did.
     with nullcontext() if (folder / SUMMARY).is_file() else held(folder):
         if not (folder / SUMMARY).is_file():

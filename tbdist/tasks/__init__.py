@@ -1,1 +1,1 @@
-"""A folder for each task, with its settings, run, files and report. `registry` lists them."""
+"""A folder for each task, with its analysis, its result class and its report. `running` hands a run to one."""

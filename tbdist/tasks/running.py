@@ -1,49 +1,102 @@
 """Hands an experiment to its task, and adds what every run saves."""
 
-import importlib
 import time
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 from tbdist import __version__
 from tbdist.errors import InputError
+from tbdist.experiment.experiment import Experiment
+from tbdist.experiment.jobs import Outcome
 from tbdist.inputs import groups_csv
 from tbdist.parallel.runtime import Runtime
-from tbdist.results.solution import OPTIMAL
-from tbdist.storage.folder import Outcome
-from tbdist.tasks.experiment import Experiment
-from tbdist.tasks.registry import TASKS
+from tbdist.solver.status import OPTIMAL
+from tbdist.tasks.calibrate.options import CalibrateOptions
+from tbdist.tasks.fit.options import FitOptions
+from tbdist.tasks.frontier.options import FrontierOptions
+from tbdist.tasks.sensitivity.options import SensitivityOptions
+from tbdist.tasks.study.options import ReportOptions
+
+TASK_SECTIONS: dict[str, Any] = {
+    "report": ReportOptions,
+    "calibrate": CalibrateOptions,
+    "fit": FitOptions,
+    "frontier": FrontierOptions,
+    "sensitivity": SensitivityOptions,
+}
+"""The sections of the settings that belong to a single task."""
 
 
-def _task(experiment: Experiment) -> Any:
-    if experiment.task not in TASKS:
-        raise InputError(f"task is {experiment.task}, which cannot be part of a sweep.")
-    return importlib.import_module(f"tbdist.tasks.{experiment.task}.run")
+class Task(Protocol):
+    """A task's module `run`."""
+
+    def check(self, experiment: Experiment) -> None:
+        """Refuses what `run` would, without its work."""
+
+    def run(self, experiment: Experiment, runtime: Runtime) -> Outcome:
+        """Does the task. It writes no file itself, so it can be a job of a sweep."""
 
 
-def _logged(experiment: Experiment) -> Any:
-    """What fits the log before another task, if there is one. Other runs do not pay for its imports."""
-    is_needed = experiment.history is not None and experiment.task != "fit"
-    return importlib.import_module("tbdist.tasks.fit.applied") if is_needed else None
+def _task(name: str) -> Task:
+    """Imports only the task that is asked for, since each brings libraries that are slow to load."""
+    match name:
+        case "study":
+            from tbdist.tasks.study import run as study
+
+            return study
+        case "compare":
+            from tbdist.tasks.compare import run as compare
+
+            return compare
+        case "solve":
+            from tbdist.tasks.solve import run as solve
+
+            return solve
+        case "calibrate":
+            from tbdist.tasks.calibrate import run as calibrate
+
+            return calibrate
+        case "fit":
+            from tbdist.tasks.fit import run as fit
+
+            return fit
+        case "frontier":
+            from tbdist.tasks.frontier import run as frontier
+
+            return frontier
+        case "sensitivity":
+            from tbdist.tasks.sensitivity import run as sensitivity
+
+            return sensitivity
+    raise InputError(f"task is {name}, which cannot be part of a sweep.")
+
+
+def _needs_fit_first(experiment: Experiment) -> bool:
+    return experiment.history is not None and experiment.task != "fit"
 
 
 def check(experiment: Experiment) -> None:
-    if logged := _logged(experiment):
-        logged.check(experiment)
-        experiment = logged.before_fit(experiment)
-    _task(experiment).check(experiment)
+    """Raises the `InputError` that running the experiment would, without its work."""
+    if _needs_fit_first(experiment):
+        from tbdist.tasks.with_log import before_fit  # other runs do not pay for the fit's imports
+
+        experiment = before_fit(experiment)
+    _task(experiment.task).check(experiment)
 
 
 def _outcome(experiment: Experiment, runtime: Runtime) -> Outcome:
-    if logged := _logged(experiment):
+    if _needs_fit_first(experiment):
+        from tbdist.tasks.with_log import after_fit
+
         check(experiment)
-        return logged.after_fit(experiment, runtime, _outcome)
-    outcome = _task(experiment).run(experiment, runtime)
+        return after_fit(experiment, runtime, _outcome)
+    outcome = _task(experiment.task).run(experiment, runtime)
     used = groups_csv(experiment.facility.groups).encode()
     return replace(outcome, files=outcome.files | {"groups_used.csv": used})
 
 
 def run_task(experiment: Experiment, runtime: Runtime) -> Outcome:
+    """Runs the experiment's task. A status other than `optimal` makes the exit status 1, unless it has its own."""
     began = time.monotonic()
     outcome = _outcome(experiment, runtime)
     seconds = outcome.summary.get("seconds", {}) | {"total": time.monotonic() - began}

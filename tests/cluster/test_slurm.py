@@ -114,7 +114,8 @@ def test_of_two_jobs_on_one_node_one_is_cancelled_and_resumes(sbatch, site, prob
     )
     cancelled.wait_for(lambda: len(probe.events(fault="hold")) == 2, "both jobs' last stage")
     cancelled.wait_for(
-        lambda: list(cancelled.folder.glob("cancelled/.checkpoint/*.parquet")), "a finished group"
+        lambda: list(cancelled.folder.glob("cancelled/.checkpoint/[0-9a-f]*/summary.json")),
+        "a finished group",
     )
     assert [granted(line)[0] for line in raylets(site, "n1")] == [1, 1]
     assert len(tokens(site)) == 2

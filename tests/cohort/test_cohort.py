@@ -5,21 +5,26 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from random_groups import random_case, random_health_case
-from samples import PAPER, PAPER_OBJECTIVES, only, with_groups
+from samples import PAPER, SCHEDULES, only, with_groups
 
 import tbdist
 from tbdist import Facility, FixedClinic, Group, Infection, QueueClinic, Schedule, SimulationOptions
-from tbdist.dp.evaluate import evaluate
-from tbdist.dp.plan import plan_for
-from tbdist.evaluation.cohort import Cohort, Plans, price, price_models
-from tbdist.evaluation.menu import SCHEDULES
+from tbdist.evaluation.pricer import Accuracy, Pricer
+from tbdist.model.batch import ModelBatch, group_models
 from tbdist.model.tally import MEASURES
 from tbdist.model.values import Values
-from tbdist.simulation.queue import group_models
+from tbdist.solver.dp.evaluate import evaluate
+from tbdist.solver.dp.strategy import strategy_for
+
+
+def by_cohort(facility, schedules, changes=None):
+    """As [point, group, schedule]. No error is too large."""
+    batch = ModelBatch.of(Values(facility, changes), 0)
+    return Pricer(batch, Accuracy(1e-11, np.inf, is_in_full=False)).screen(tuple(schedules))
 
 
 def in_full(model, schedule):
-    return evaluate(model, plan_for(model, "auto", 2000), schedule, 1e-5)
+    return evaluate(model, strategy_for(model, "auto", 2000), schedule, 1e-5)
 
 
 @pytest.mark.parametrize(
@@ -31,10 +36,12 @@ def in_full(model, schedule):
 def test_the_error_estimate_covers_the_error_and_compare_stays_accurate(case, seed):
     facility, schedule = case(seed)
     (model,) = group_models(facility, 0)
-    full, priced = in_full(model, schedule), price_models([model], Plans.of([[schedule]]))
+    full, priced = in_full(model, schedule), by_cohort(facility, [schedule])
     cost, slack = full.tally @ model.unit_costs, 1e-6 if full.is_exact else 1e-4
     if priced.error.item() < 1e-2:
-        assert priced.tallies[0, 0] @ model.unit_costs == pytest.approx(cost, rel=priced.error.item() + slack)
+        assert priced.tallies[0, 0, 0] @ model.unit_costs == pytest.approx(
+            cost, rel=priced.error.item() + slack
+        )
     if seed % 6 == 0:
         compared = tbdist.compare(facility, current=schedule).policies["current"]
         assert compared.discounted_cost == pytest.approx(cost, rel=5e-4)
@@ -44,35 +51,33 @@ def test_without_spread_it_is_exact_in_every_count():
     group = Group("few", 4, 40, arrivals=1.0, prevalence=0.1, max_new=2)
     facility = Facility([group], infection=Infection(0.3, True, 0.0), clinic=FixedClinic())
     (model,), schedule = group_models(facility, 0), Schedule("skin", "blood", 13)
-    priced, counted = price_models([model], Plans.of([[schedule]])), slice(MEASURES["share"])
+    priced, counted = by_cohort(facility, [schedule]), slice(MEASURES["share"])
     assert priced.error.item() < 1e-8
-    assert priced.tallies[0, 0, counted] == pytest.approx(in_full(model, schedule).tally[counted], rel=1e-6)
+    assert priced.tallies[0, 0, 0, counted] == pytest.approx(
+        in_full(model, schedule).tally[counted], rel=1e-6
+    )
 
 
 def test_the_papers_groups_need_no_grid():
-    priced = price_models(group_models(PAPER, 0), Plans.for_all(SCHEDULES, len(PAPER_OBJECTIVES)))
+    priced = by_cohort(PAPER, SCHEDULES)
     assert priced.error.max() < 5e-4
 
 
 @pytest.mark.parametrize("clinic", [FixedClinic(), QueueClinic()])
 def test_a_batch_of_draws_gives_what_each_facility_gives_alone(clinic):
     facility = replace(only(PAPER, "nurse_bcg", "other_risk2"), clinic=clinic)
-    facility = replace(facility, infection=Infection(contact=0.2))
     draws = [(0.1, 14.99, 0.97), (0.2, 15.0, 0.9), (0.15, 15.01, 0.0), (0.3, 25.0, 0.99)]
     changes = dict(
         zip(("leave", "clinic.skin_minutes", "discount"), np.array(draws).T[..., None], strict=True)
     )
-    plans = Plans.for_all(SCHEDULES[::5], 2)
-    batch = price(Cohort.of(Values(facility, changes), 0), plans, tail=1e-10).tallies
+    batch = by_cohort(facility, SCHEDULES[::5], changes).tallies
     for tallies, (leave, minutes, discount) in zip(batch, draws, strict=True):
         one = replace(
             with_groups(facility, leave=leave),
             clinic=replace(clinic, skin_minutes=minutes),
             discount=discount,
         )
-        assert tallies == pytest.approx(
-            price(Cohort.of(Values(one), 0), plans, tail=1e-10).tallies[0], rel=1e-6
-        )
+        assert tallies == pytest.approx(by_cohort(one, SCHEDULES[::5]).tallies[0], rel=1e-6)
 
 
 @pytest.mark.parametrize("size", [3, 60])

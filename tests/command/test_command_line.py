@@ -15,8 +15,8 @@ import pytest
 from samples import SERIAL_SMALL, SMALL_CSV
 
 import tbdist
-from tbdist.colgen import finish
 from tbdist.parallel import cleanup
+from tbdist.solver.colgen import finish
 
 SOLVE = ("task=solve", *SERIAL_SMALL)
 NAMES = [

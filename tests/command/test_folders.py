@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from samples import SERIAL_SMALL, SMALL_CSV, seeded
 
 import tbdist
-from tbdist.results.policy import components
+from tbdist.model.policies import components
 from tbdist.storage import swap
 from tbdist.storage.folder import save
 

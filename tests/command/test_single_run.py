@@ -8,7 +8,7 @@ import pytest
 from samples import PAPER, SERIAL_SMALL, SMALL, SMALL_CSV, SMALL_OBJECTIVES, only
 
 import tbdist
-from tbdist.colgen import finish
+from tbdist.solver.colgen import finish
 from tbdist.storage.conf import CONF
 
 SOLVE = ("task=solve", *SERIAL_SMALL)

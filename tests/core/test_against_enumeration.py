@@ -5,14 +5,13 @@ import oracle
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from samples import SMALL, only, seeded, tiny_facilities, with_groups
+from samples import ACTIONS, SMALL, only, seeded, tiny_facilities, with_groups
 
 import tbdist
 from tbdist import Infection, Schedule, SolverOptions
-from tbdist.dp.lattice import Lattice
-from tbdist.dp.window import stated_window
-from tbdist.model.actions import ACTIONS
-from tbdist.simulation.queue import group_models
+from tbdist.model.batch import group_models
+from tbdist.solver.dp.lattice import Lattice
+from tbdist.solver.dp.window import stated_window
 
 
 def lattice_of(facility, tolerance):

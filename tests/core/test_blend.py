@@ -7,16 +7,16 @@ import pytest
 from samples import PAPER, only, with_groups
 
 from tbdist import Infection, Threshold
-from tbdist.dp import spaces
-from tbdist.dp.evaluate import evaluate
-from tbdist.dp.iteration import Stop
-from tbdist.dp.optimise import optimise
-from tbdist.dp.plan import plan_for
-from tbdist.simulation.queue import group_models
+from tbdist.model.batch import group_models
+from tbdist.solver.dp import spaces
+from tbdist.solver.dp.evaluate import evaluate
+from tbdist.solver.dp.iteration import Stop
+from tbdist.solver.dp.optimise import optimise
+from tbdist.solver.dp.strategy import strategy_for
 
 WARD = with_groups(only(PAPER, "nurse_risk2"), headcount=100, arrivals=30, leave=0.3, cu=20_000)
 MODEL = group_models(replace(WARD, infection=Infection(0.02, True, 0.001)), 0)[0]
-PLAN = plan_for(MODEL, "auto", 2000)
+PLAN = strategy_for(MODEL, "auto", 2000)
 
 
 def best(stop):

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from samples import SMALL, only, seeded, tiny_facilities, with_groups
 
 from tbdist import Costs
-from tbdist.dp.bellman import Bellman
-from tbdist.dp.grid import Grid
-from tbdist.dp.lattice import Lattice
-from tbdist.dp.window import stated_window
-from tbdist.model.group_model import WaitTable
+from tbdist.model.batch import group_models
 from tbdist.model.limits import Prices
-from tbdist.results.policy import TablePolicy
-from tbdist.simulation.queue import group_models
+from tbdist.model.queue import WaitTable
+from tbdist.solver.dp.bellman import Bellman
+from tbdist.solver.dp.grid import Grid
+from tbdist.solver.dp.lattice import Lattice
+from tbdist.solver.dp.policies import TablePolicy
+from tbdist.solver.dp.window import stated_window
 
 
 def model_of(facility):

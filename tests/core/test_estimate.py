@@ -7,8 +7,8 @@ from samples import PAPER, PAPER_OBJECTIVES, only, seeded, tiny_facilities, with
 
 import tbdist
 from tbdist import Infection, SolverOptions
-from tbdist.dp.estimate import estimated_totals
-from tbdist.simulation.queue import group_models
+from tbdist.model.batch import group_models
+from tbdist.solver.dp.estimate import estimated_totals
 
 
 def estimated_optimum(model):

@@ -6,17 +6,15 @@ from dataclasses import replace
 import numpy as np
 import oracle
 import pytest
-from samples import SMALL, only, with_groups
+from samples import ACTIONS, SMALL, only, with_groups
 
 from tbdist import Infection, SolverOptions
-from tbdist.colgen.engine import SerialEngine
-from tbdist.colgen.problem import Problem
-from tbdist.colgen.progress import Progress
-from tbdist.colgen.solve import solve_limited, solve_unlimited, started
-from tbdist.dp.grid import Grid
-from tbdist.model.actions import ACTIONS
+from tbdist.engine import NoteKeeper, SerialEngine
+from tbdist.model.batch import group_models
 from tbdist.model.tally import MEASURES, vector
-from tbdist.simulation.queue import group_models
+from tbdist.solver.colgen.problem import Problem
+from tbdist.solver.colgen.solve import solve_limited, solve_unlimited, started
+from tbdist.solver.dp.grid import Grid
 
 STAFF_MISS, CARRIER_MISS = np.array([0.4, 0.1, 0.2]), np.array([0.9, 0.3, 0.5])
 
@@ -35,7 +33,7 @@ def problem_of(bounds, lp):
     carrier -= np.outer(stays * (1 - CARRIER_MISS) * 0.9, vector(care_cost=1000))
     dynamics = replace(model.dynamics, staff_miss=tuple(STAFF_MISS), carrier_miss=tuple(CARRIER_MISS))
     model = replace(model, dynamics=dynamics, hire=hire, staff=staff, carrier=carrier, discount=0.7)
-    return Problem.plan(replace(facility, discount=0.7), SolverOptions(lp=lp), [model])
+    return Problem.of(replace(facility, discount=0.7), SolverOptions(lp=lp), [model])
 
 
 def written_out(problem):
@@ -61,7 +59,7 @@ def written_out(problem):
 def test_bounds_enclose_the_optimum_where_some_values_are_negative(bounds, lp):
     problem = problem_of(bounds, lp)
     mdp = written_out(problem)
-    with started(problem, SerialEngine(), Progress()) as run:
+    with started(problem, SerialEngine(), NoteKeeper()) as run:
         solution = solve_unlimited(run)
     y, x, u = np.array(mdp.states).T
     values = mdp.totals([solution.groups[0].policy.codes(x, y, u)])[:, 0]
@@ -76,7 +74,7 @@ def test_a_limit_is_met_at_least_cost():
     mdp = written_out(problem)
     free = oracle.whole_lp([mdp], {})
     limit = 0.9 * (1 - mdp.discount) * float(np.concatenate(mdp.measures)[:, 1] @ free.x)
-    with started(problem, SerialEngine(), Progress()) as run:
+    with started(problem, SerialEngine(), NoteKeeper()) as run:
         solution = solve_limited(run, {"undetected": limit})
     assert solution.status == "optimal"
     assert solution.objective == pytest.approx(oracle.whole_lp([mdp], {"undetected": limit}).fun, rel=2e-6)

@@ -9,9 +9,9 @@ from samples import SMALL, SMALL_OBJECTIVES, objectives
 
 import tbdist
 from tbdist import SolverError, SolverOptions
-from tbdist.lp.backend import Backend
-from tbdist.lp.gurobi import Session
-from tbdist.lp.program import Columns, Rows
+from tbdist.solver.lp.backend import Backend
+from tbdist.solver.lp.gurobi import Session
+from tbdist.solver.lp.program import Columns, Rows
 
 
 @pytest.fixture(params=["gurobi", "highs"])
@@ -114,7 +114,7 @@ def test_highs_takes_one_thread_or_those_that_the_caller_has_started(earlier_thr
     """HiGHS has one pool of threads for a process, so this needs a new process."""
     script = f"""
 import highspy, tbdist
-from tbdist.lp import highs
+from tbdist.solver.lp import highs
 if {earlier_threads}:
     own = highspy.Highs()
     own.silent()

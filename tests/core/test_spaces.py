@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tbdist.dp import spaces
+from tbdist.solver.dp import spaces
 
 
 @pytest.fixture(autouse=True)

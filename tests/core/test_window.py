@@ -5,9 +5,9 @@ import pytest
 from samples import PAPER, only, with_groups
 
 from tbdist import Infection
-from tbdist.dp.lattice import Lattice
-from tbdist.dp.window import stated_window
-from tbdist.simulation.queue import group_models
+from tbdist.model.batch import group_models
+from tbdist.solver.dp.lattice import Lattice
+from tbdist.solver.dp.window import stated_window
 
 GROUP = only(PAPER, "physician_risk3")
 

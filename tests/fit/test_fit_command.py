@@ -84,7 +84,7 @@ def test_a_sweep_of_fits_shows_how_many_groups_keep_their_tests(command):
 
 
 def test_a_fit_that_has_not_converged_says_so_and_fails(command, monkeypatch):
-    monkeypatch.setattr("tbdist.results.fit.LARGEST_R_HAT", 1.0)
+    monkeypatch.setattr("tbdist.tasks.fit.result.LARGEST_R_HAT", 1.0)
     for task in ("fit", "compare"):
         ran = command(f"task={task}", *GIVEN, "fit.max_steps=50")
         assert (ran.status, ran.summary["status"]) == (1, "not_converged")

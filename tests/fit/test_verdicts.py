@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from logs import YEARLY, fit, rounds, units
+from samples import SCHEDULES
 
 import tbdist
 from tbdist import FitOptions, History, LogRow
-from tbdist.evaluation.break_even_risk import HAS_ROUTINE_TEST
-from tbdist.evaluation.cohort import Cohort, Plans, price
-from tbdist.evaluation.menu import SCHEDULES, Menu
+from tbdist.evaluation.allowed import AllowedSchedules, ScheduleOptions
+from tbdist.evaluation.pricer import Accuracy, Pricer
+from tbdist.model.batch import ModelBatch
 from tbdist.model.values import Values
 
 MIXED = units(400, 400, 60)
@@ -41,9 +42,10 @@ def test_the_advice_is_that_of_every_schedule_in_every_draw(mixed):
         own = changes.setdefault(key, np.tile(Values(MIXED)[key], (len(draws), 1)))
         group = column.split(".")[1]
         own[:, [MIXED.index(group)] if group in MIXED.names else slice(None)] = draws[:, None]
-    cohort, menu = Cohort.of(Values(MIXED, changes), 0), Menu.of(MIXED, same_test=True)
-    costs = (price(cohort, Plans.for_all(SCHEDULES, 3)).tallies @ cohort.unit_costs[..., None])[..., 0]
-    chances = HAS_ROUTINE_TEST[menu.cheapest(costs)].mean(axis=0)
+    pricer = Pricer(ModelBatch.of(Values(MIXED, changes), 0), Accuracy(3e-5, np.inf, is_in_full=False))
+    menu = AllowedSchedules.of(MIXED, ScheduleOptions(same_test=True))
+    costs = pricer.costs(pricer.screen(SCHEDULES).tallies)
+    chances = menu.has_routine_test[menu.cheapest(costs)].mean(axis=0)
     assert 0.05 < chances[2] < 0.95
     assert [group.chance_testing_pays for group in mixed.groups] == pytest.approx(chances, abs=0.01)
     assert [group.schedule for group in mixed.groups] == [

@@ -23,7 +23,10 @@ HEALTH = (
 
 def test_the_teaching_example_has_its_dominance_and_icers():
     options = [(5000, 1), (12000, 1.5), (10000, 2), (25000, 3), (35000, 4), (55000, 5), (35000, 4)]
-    found = _standings({str(k): (cost, 9 - effect) for k, (cost, effect) in enumerate(options)})
+    found = _standings(
+        {str(k): cost for k, (cost, _) in enumerate(options)},
+        {str(k): 9 - effect for k, (_, effect) in enumerate(options)},
+    )
     assert [found[str(k)][1:] for k in range(7)] == [
         ("frontier", None), ("dominated", None), ("frontier", 5000), ("extended", None),
         ("frontier", 12500), ("frontier", 20000), ("frontier", 12500),

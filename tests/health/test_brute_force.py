@@ -9,10 +9,10 @@ from random_groups import tiny_health_case
 
 import tbdist
 from tbdist import Limits, Schedule, SimulationOptions, SolverOptions
-from tbdist.dp.estimate import estimated_totals
+from tbdist.model.batch import group_models
 from tbdist.model.limits import Prices
 from tbdist.model.tally import MEASURES
-from tbdist.simulation.queue import group_models
+from tbdist.solver.dp.estimate import estimated_totals
 
 SEEDS = range(12)
 YEARS = 6

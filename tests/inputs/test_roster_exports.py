@@ -7,7 +7,7 @@ import pytest
 from tbdist.inputs import read_roster
 from tbdist.inputs.roster import reader
 from tbdist.model.group import Group
-from tbdist.results.inputs import Caution
+from tbdist.model.notes import Caution
 
 EVERYONE = "title,group\n*,staff\n"
 HEADER = "title,hire date,pay"

@@ -18,13 +18,13 @@ from tbdist import (
     Schedule,
     SolverOptions,
 )
-from tbdist.colgen import pool
-from tbdist.colgen.choice import Choice
-from tbdist.colgen.master import Master
-from tbdist.dp.plan import plan_for
-from tbdist.lp import highs
-from tbdist.lp.program import Answer
-from tbdist.simulation.queue import group_models
+from tbdist.model.batch import group_models
+from tbdist.solver.colgen import pool
+from tbdist.solver.colgen.choice import Choice
+from tbdist.solver.colgen.master import Master
+from tbdist.solver.dp.strategy import strategy_for
+from tbdist.solver.lp import highs
+from tbdist.solver.lp.program import Answer
 
 TODAY = Schedule("skin", "skin", 1)
 LITERATURE = replace(tbdist.preset("literature"), clinic=FixedClinic())
@@ -76,7 +76,7 @@ def test_a_small_group_that_only_grows_has_a_window_that_can_be_certified():
     """The solve itself takes ten seconds. The mesh cannot reach the gap for so few people."""
     group = Group("a", 24, 15, arrivals=2.4, leave=0, prevalence=0.02, cu=20_000, **PUBLISHED)
     facility = replace(LITERATURE, groups=[group], confirm=Confirmation("blood"), discount=0.9)
-    assert plan_for(group_models(facility, 0)[0], "auto", SolverOptions.memory_mb).method == "certified"
+    assert strategy_for(group_models(facility, 0)[0], "auto", SolverOptions.memory_mb).method == "certified"
 
 
 def test_a_conflict_is_explained_in_a_few_rounds(monkeypatch):
@@ -98,7 +98,7 @@ def test_an_integer_program_that_stops_gives_a_gap_that_covers_the_cheapest(lp, 
     rng = np.random.default_rng(0)
     usages = rng.uniform(0, 10, (25, 4, 3))
     choice = Choice(list(40 - usages.sum(axis=2)), list(usages), usages.mean(axis=1).sum(axis=0))
-    monkeypatch.setattr("tbdist.lp.gurobi.INTEGER_NODES", 1)
+    monkeypatch.setattr("tbdist.solver.lp.gurobi.INTEGER_NODES", 1)
     monkeypatch.setitem(highs._OPTIONS, "mip_max_nodes", 1)
     master, gaps = Master(lp), []
     picked = choice.pick(master, gaps.append)
@@ -126,9 +126,9 @@ def test_a_search_for_schedules_that_stops_says_so(has_found, command, monkeypat
 
 
 def test_a_group_that_is_certified_after_all_is_not_called_estimated(monkeypatch):
-    monkeypatch.setattr("tbdist.dp.plan.AUTO_SECONDS", 0.0)
+    monkeypatch.setattr("tbdist.solver.dp.strategy.AUTO_SECONDS", 0.0)
     facility = with_groups(only(PAPER, "physician_bcg"), headcount=12, arrivals=1.5)
-    assert plan_for(group_models(facility, 0)[0], "auto", 2000).method == "estimated"
+    assert strategy_for(group_models(facility, 0)[0], "auto", 2000).method == "estimated"
     for limits in (Limits(), Limits(undetected="300%")):
         solution = tbdist.solve(facility, limits)
         assert (solution.status, solution.certified, solution.notes) == ("optimal", True, ())

@@ -4,17 +4,15 @@ from dataclasses import replace
 import numpy as np
 import oracle
 import pytest
-from samples import PAPER, SMALL, only, with_groups
+from samples import PAPER, SCHEDULES, SMALL, only, with_groups
 
 import tbdist
 from tbdist import Facility, FixedClinic, Group, InfeasibleLimitsError, Limits, Schedule, SolverOptions
-from tbdist.colgen.engine import SerialEngine
-from tbdist.colgen.pool import PolicyPool
-from tbdist.colgen.problem import Problem
-from tbdist.colgen.progress import Progress
-from tbdist.colgen.solve import started
-from tbdist.evaluation.menu import SCHEDULES
-from tbdist.simulation.queue import group_models
+from tbdist.engine import NoteKeeper, SerialEngine
+from tbdist.model.batch import group_models
+from tbdist.solver.colgen.pool import PolicyPool
+from tbdist.solver.colgen.problem import Problem
+from tbdist.solver.colgen.solve import started
 
 NAMES = ("undetected", "budget", "clinic_hours")
 PER_YEAR = 0.03
@@ -222,8 +220,8 @@ def test_stopping_short_under_a_limit_claims_only_what_holds(options):
 
 
 def test_a_bound_taken_between_two_rounds_is_below_the_optimum_at_that_price():
-    problem = Problem.plan(SMALL, SolverOptions(), group_models(SMALL, 0))
-    with started(problem, SerialEngine(), Progress()) as run:
+    problem = Problem.of(SMALL, SolverOptions(), group_models(SMALL, 0))
+    with started(problem, SerialEngine(), NoteKeeper()) as run:
         pool, fresh = PolicyPool(run, ["undetected"], 1e-2), PolicyPool(run, ["undetected"], 1e-8)
         for price in (0.0, 3000.0):
             pool.price(np.array([price]))

@@ -1,8 +1,8 @@
 import pytest
 from samples import SERIAL_SMALL
 
-from tbdist.colgen import pool
 from tbdist.errors import ClusterError
+from tbdist.solver.colgen import pool
 
 
 @pytest.mark.parametrize(

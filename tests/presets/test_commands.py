@@ -5,8 +5,8 @@ import pytest
 import yaml
 
 import tbdist
+from tbdist.experiment.experiment import Experiment
 from tbdist.storage.conf import CONF
-from tbdist.tasks.experiment import Experiment
 from tbdist.tasks.sensitivity.setup import setup_of
 
 OWN = ("facility.file=groups.csv", "engine=serial", "clinic=fixed")

@@ -5,12 +5,12 @@ import pytest
 from omegaconf import OmegaConf
 
 import tbdist
+from tbdist.experiment.settings import experiment_from
 from tbdist.inputs.group_columns import VALIDATORS
 from tbdist.inputs.workforce import preset_groups
 from tbdist.model.facility import SECTIONS
-from tbdist.results.inputs import Caution
+from tbdist.model.notes import Caution
 from tbdist.storage.conf import preset_settings, preset_sources
-from tbdist.tasks.settings import experiment_from
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PRESETS = ("paper", "literature", "clinical")
@@ -20,7 +20,7 @@ ROSTER = {"roster": "roster.csv", "mapping": "mapping.csv"}
 
 def experiment(preset, facility=None, typed=(), **settings):
     merged = OmegaConf.merge(preset_settings(preset), {"facility": facility or {}, **settings})
-    return experiment_from(OmegaConf.to_container(merged), EXAMPLES, typed)
+    return experiment_from(OmegaConf.to_container(merged), EXAMPLES, {}, typed)
 
 
 def origins(made, group=None):
@@ -85,7 +85,7 @@ def test_a_default_of_the_users_is_theirs():
 
 
 def test_a_default_that_is_not_the_presets_borrows_no_source():
-    made = experiment_from({"facility": SYSTEM | {"name": "clinical"}}, EXAMPLES)
+    made = experiment_from({"facility": SYSTEM | {"name": "clinical"}}, EXAMPLES, {})
     assert origins(made, "wards")["blood_fp"][2:4] == (0.176, "assumed")
 
 

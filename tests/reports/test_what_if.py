@@ -4,7 +4,8 @@ import pytest
 from samples import SMALL_CSV
 
 import tbdist
-from tbdist.tasks.settings import experiment_from
+from tbdist.experiment.settings import experiment_from
+from tbdist.tasks.running import TASK_SECTIONS
 
 ODD = ("</script><script>document.title='run'</script>", "row_1", "$(touch x) 'é'")
 GROUPS = "group,headcount,wage\n" + "".join(
@@ -65,7 +66,7 @@ def rerun(command, page, arguments, tmp_path):
     assert shlex.split(settings) == settings.split() == [shlex.quote(part) for part in settings.split()]
     ran = command(*arguments, *settings.split())
     assert ran.status == 0
-    return experiment_from(ran.summary["settings"], tmp_path)
+    return experiment_from(ran.summary["settings"], tmp_path, TASK_SECTIONS)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from samples import PAPER, SMALL, only, with_groups
 
 import tbdist
 from tbdist import Costs, Schedule, SensitivityOptions, SolverOptions, Threshold
-from tbdist.tasks.sensitivity import pricing
+from tbdist.evaluation import pricer
 
 INPUTS = {
     "cost.cb": {"distribution": "gamma", "mean": 45, "sd": 12, "search": [5, 300]},
@@ -158,8 +158,8 @@ def test_the_users_own_policies_are_evaluated():
 
 
 def test_a_wrong_fast_path_fails_its_check(monkeypatch, found):
-    screen = pricing.screen_on_grid
-    monkeypatch.setattr(pricing, "screen_on_grid", lambda *arguments: 1.01 * screen(*arguments))
+    screen = pricer.schedules_on_grid
+    monkeypatch.setattr(pricer, "schedules_on_grid", lambda *arguments: 1.01 * screen(*arguments))
     assert (found.status, analysed().status) == ("optimal", "inaccurate")
 
 

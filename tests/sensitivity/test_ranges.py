@@ -7,8 +7,8 @@ from scipy.stats import spearmanr
 
 import tbdist
 from tbdist import Costs, Group, InputError, QueueClinic, SensitivityOptions
+from tbdist.experiment.experiment import Experiment
 from tbdist.model.tally import MEASURES
-from tbdist.tasks.experiment import Experiment
 from tbdist.tasks.sensitivity import designs
 from tbdist.tasks.sensitivity.correlations import mixing
 from tbdist.tasks.sensitivity.distributions import FAMILIES, fit

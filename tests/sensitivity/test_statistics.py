@@ -6,8 +6,8 @@ import pytest
 from samples import SMALL, with_groups
 from scipy.stats import norm, qmc
 
+from tbdist.evaluation.increments import ON_FRONTIER
 from tbdist.model.tally import vector
-from tbdist.results.frontier import ON_FRONTIER
 from tbdist.tasks.sensitivity import designs
 from tbdist.tasks.sensitivity.acceptability import acceptability, chances_of_best
 from tbdist.tasks.sensitivity.information import partial_information, perfect_information

@@ -17,11 +17,11 @@ from tbdist import (
     SimulationOptions,
     Threshold,
 )
+from tbdist.model.batch import group_models
+from tbdist.model.queue import mean_waits
 from tbdist.model.tally import MEASURES
-from tbdist.results.simulated import Estimate
 from tbdist.simulation.draws import binomial_quantile
-from tbdist.simulation.queue import wait_tables
-from tbdist.simulation.walk_in import mean_waits
+from tbdist.tasks.simulate.result import Estimate
 
 MANY = SimulationOptions(years=40, replications=1500)
 EVERYTHING = replace(
@@ -102,7 +102,9 @@ def test_a_long_day_has_the_mean_wait_of_queueing_theory(servers, service_cv, ex
 
 
 def test_the_wait_grows_with_a_groups_visits_and_falls_with_staff():
-    few, many = (wait_tables(replace(PAPER, clinic=QueueClinic(staff=staff)), 0)[4] for staff in (3, 5))
+    few, many = (
+        group_models(replace(PAPER, clinic=QueueClinic(staff=staff)), 0)[4].waits for staff in (3, 5)
+    )
     assert np.all(np.diff(few.minutes) > 0)
     assert np.all(np.array(many.minutes) < few.minutes)
 
@@ -110,7 +112,7 @@ def test_the_wait_grows_with_a_groups_visits_and_falls_with_staff():
 def test_an_overloaded_clinic_says_so_and_the_default_grows():
     with pytest.raises(tbdist.InputError, match=r"overloaded: clinic\.staff is 1.*about 3 would do"):
         tbdist.solve(replace(PAPER, clinic=QueueClinic(staff=1)))
-    assert max(wait_tables(tbdist.preset().scaled(100), 0)[4].minutes) < 5
+    assert max(group_models(tbdist.preset().scaled(100), 0)[4].waits.minutes) < 5
 
 
 def test_the_optimum_with_a_steep_queue_beats_every_schedule_and_is_its_policys_cost():

@@ -2,15 +2,14 @@ from dataclasses import replace
 
 import oracle
 import pytest
-from samples import PAPER, SMALL, only, with_groups
+from samples import PAPER, SCHEDULES, SMALL, only, with_groups
 
 import tbdist
 from tbdist import Limits, Schedule, SimulationOptions, Threshold
-from tbdist.evaluation.menu import SCHEDULES
 from tbdist.model.tally import MEASURES
-from tbdist.reports import words
-from tbdist.results.study import Habit
+from tbdist.tasks.compare import words
 from tbdist.tasks.study.habits import proposed
+from tbdist.tasks.study.result import Habit
 
 QUICK = SimulationOptions(20, 10)
 
@@ -136,7 +135,7 @@ def test_a_rule_that_a_limit_makes_idle_costs_nothing():
 def test_with_many_groups_the_grid_answers_for_schedules_within_its_margin(monkeypatch):
     schedule = Schedule("skin", "blood", 3)
     exact = tbdist.evaluate(PAPER, schedule)
-    monkeypatch.setattr("tbdist.evaluation.evaluator._LARGE_SECONDS", 0)
+    monkeypatch.setattr("tbdist.evaluation.pricer._LARGE_FACILITY_SECONDS", 0)
     quick = tbdist.evaluate(PAPER, schedule)
     reported = [index for name, index in MEASURES.items() if name != "share"]
     assert quick.discounted_cost != exact.discounted_cost

@@ -13,7 +13,7 @@ from tbdist.inputs.log.keys import KEYS
 from tbdist.inputs.names import cell_for
 from tbdist.model.facility import Facility
 from tbdist.model.history import EXPOSURE, HIRE, ROUTINE
-from tbdist.results.policy import GroupPolicy
+from tbdist.model.policies import GroupPolicy
 
 _YEARS = 5
 # No commas or semicolons here: a spreadsheet would split the comment at them.

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 from matplotlib.ticker import PercentFormatter
 
+from tbdist.inputs.origins import Input
 from tbdist.model.facility import Facility
 from tbdist.reports.closing import add_context, add_inputs, add_model_limits, subtitle
 from tbdist.reports.drawing import BLUE, GREY, VERMILION, drawing
-from tbdist.reports.page import Column, Page, Picture
-from tbdist.results.inputs import Input
-from tbdist.results.study import Calibration
+from tbdist.reports.page import Page, Picture
+from tbdist.reports.table import Column
+from tbdist.tasks.calibrate.result import Calibration
 
 
 def calibration_page(

@@ -1,27 +1,24 @@
 """Calibration, from the command and from Python. It takes less time than starting Ray would."""
 
 import time
-from dataclasses import asdict
 
-from tbdist.evaluation.policies import CURRENT
+from tbdist.experiment.experiment import Experiment
+from tbdist.experiment.jobs import Outcome
 from tbdist.model.facility import Facility
+from tbdist.model.policies import SKIN_YEARLY, FacilityPolicy
 from tbdist.parallel.runtime import Runtime
-from tbdist.reports import console
-from tbdist.results.facility_policy import FacilityPolicy
-from tbdist.results.solution import OPTIMAL
-from tbdist.results.study import Calibration
 from tbdist.simulation.facility import SimulationOptions
-from tbdist.storage.folder import Outcome
-from tbdist.tasks.calibrate import CalibrateOptions
-from tbdist.tasks.calibrate.search import find_beta, reachable_rates
-from tbdist.tasks.experiment import Experiment
+from tbdist.solver.status import OPTIMAL
+from tbdist.tasks.calibrate.analysis import calibration_of, reachable_rates
+from tbdist.tasks.calibrate.options import CalibrateOptions
+from tbdist.tasks.calibrate.result import Calibration
 
 
 def calibrate(
     facility: Facility,
     target: float = CalibrateOptions.target,
     *,
-    current: FacilityPolicy = CURRENT,
+    current: FacilityPolicy = SKIN_YEARLY,
     years: int = SimulationOptions.years,
 ) -> Calibration:
     """Finds the share of infected patients, β, that gives an infection rate under today's policy.
@@ -40,28 +37,28 @@ def calibrate(
     Raises:
         InputError: No β gives that rate, or an input breaks a rule.
     """
-    target, years = CalibrateOptions(target).target, SimulationOptions(years).years
-    experiment = Experiment.of(facility, current=current)
-    return find_beta(facility, experiment.current_policies, target, years)._made_by(experiment)
+    options = CalibrateOptions(target)
+    return calibration_of(
+        Experiment.of(facility, options, current=current, simulation=SimulationOptions(years))
+    )
 
 
 def check(experiment: Experiment) -> None:
-    target, years = experiment.section(CalibrateOptions).target, experiment.simulation.years
-    reachable_rates(experiment.facility, experiment.current_policies, target, years)
+    reachable_rates(experiment)
 
 
 def run(experiment: Experiment, runtime: Runtime) -> Outcome:
     from tbdist.tasks.calibrate.report import calibration_page
 
-    began, facility = time.monotonic(), experiment.facility
-    target, years = experiment.section(CalibrateOptions).target, experiment.simulation.years
-    found = find_beta(facility, experiment.current_policies, target, years)
+    began = time.monotonic()
+    calibration = calibration_of(experiment)
+    names = ("target", "beta", "rate", "rate_before", "reachable", "curve")
     summary = {
         "status": OPTIMAL,
-        "beta": found.beta,
-        "calibration": asdict(found),
-        "headline": {"beta": found.beta},
+        "beta": calibration.beta,
+        "calibration": {name: getattr(calibration, name) for name in names},
+        "headline": {"beta": calibration.beta},
         "seconds": {"solve": time.monotonic() - began},
     }
-    page = calibration_page(found, facility, experiment.inputs, experiment.notes)
-    return Outcome(summary, page.files(), console.calibration_text(found, facility))
+    page = calibration_page(calibration, experiment.facility, experiment.inputs, experiment.notes)
+    return Outcome(summary, page.files(), repr(calibration))

@@ -3,10 +3,10 @@
 import numpy as np
 
 from tbdist.model.tally import MEASURES
-from tbdist.reports.page import Column, Page
-from tbdist.reports.table import Shown
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column, Shown
 from tbdist.reports.words import money, signed
-from tbdist.results.comparison import Comparison
+from tbdist.tasks.compare.result import Comparison
 
 _YEARS_ACROSS = 8
 _LEVEL = "Level budget"

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tbdist.evaluation.breakdown import Breakdown
 from tbdist.model.facility import Facility
-from tbdist.model.person import Person
 from tbdist.model.tally import MEASURES
-from tbdist.model.values import Values
 from tbdist.reports.missed import missed_words
-from tbdist.results.comparison import Comparison
+from tbdist.tasks.compare.result import Comparison
 
 
 class Figure(NamedTuple):
@@ -24,17 +23,14 @@ class Figure(NamedTuple):
 def yearly_figures(facility: Facility, tallies: np.ndarray) -> dict[str, np.ndarray]:
     """From discounted `tallies[..., group, measure]` to each figure per year, as [..., group]."""
     counts = tallies * (1 - facility.discount)
-    costs = counts * Person(Values(facility)).unit_costs()
-
-    def summed(array: np.ndarray, *names: str) -> np.ndarray:
-        return array[..., [MEASURES[name] for name in names]].sum(axis=-1)
-
-    return {name: counts[..., index] for name, index in MEASURES.items()} | {
-        "hours": summed(counts, "staff_hours", "wait_hours"),
-        "time": summed(costs, "staff_hours", "wait_hours"),
-        "care": summed(costs, "care_cost"),
-        "health": summed(costs, "missed", "qalys_lost"),
-        "total": costs.sum(axis=-1),
+    costs = Breakdown.by_group(facility, counts)
+    figures = {name: counts[..., index] for name, index in MEASURES.items()}
+    return figures | {
+        "hours": figures["staff_hours"] + figures["wait_hours"],
+        "time": costs.time,
+        "care": costs.care,
+        "health": costs.health,
+        "total": costs.total,
     }
 
 

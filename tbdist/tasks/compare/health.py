@@ -1,78 +1,130 @@
-"""Health for money: among the policies, and for yearly tests in each group."""
+"""Health for money: among the policies, and for yearly tests in each group.
 
-from collections.abc import Mapping, Sequence
+Figures are per year, and costs leave out `cu` and `cost.qaly`, so that health is not counted twice.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from tbdist.evaluation.increments import increments
-from tbdist.evaluation.menu import SCHEDULES
+from tbdist.evaluation.breakdown import Breakdown
+from tbdist.evaluation.increments import EQUAL, EXTENDED, increments
+from tbdist.evaluation.recommend import Recommendation
 from tbdist.model.facility import Facility
-from tbdist.model.person import Person
+from tbdist.model.policies import HIRE_ONLY, GroupPolicy, Plan, Schedule
 from tbdist.model.tally import Tally
-from tbdist.model.values import Values
-from tbdist.results import frontier
-from tbdist.results.comparison import Evaluation
-from tbdist.results.health import DOMINATED, EXTENDED, FRONTIER, CostEffectiveness, YearlyTests
-from tbdist.results.policy import GroupPolicy, Schedule
+from tbdist.tasks.evaluate.result import Evaluation
 
-_STATUS = {frontier.ON_FRONTIER: FRONTIER, frontier.DOMINATED: DOMINATED, frontier.EXTENDED: EXTENDED}
 _FROM_THE_OPTIMUM = ("optimal", "unmixed", "ignoring_contact", "proposed")
 _ROUNDING = 1e-7
 
 
-def _standings(options: Mapping[str, tuple[float, float]]) -> dict[str, tuple[float, str, float | None]]:
-    """From each policy's cost and QALYs lost to its cost, status and ICER. Equal policies stand alike."""
-    steps = increments({name: (cost, -lost) for name, (cost, lost) in options.items()})
-    ranked = [step for step in steps if step.status in _STATUS]
-    twins = (
-        min(ranked, key=lambda s: abs(s.cost - step.cost) + abs(s.effect - step.effect)) for step in steps
-    )
-    return {s.name: (s.cost, _STATUS[twin.status], twin.ratio) for s, twin in zip(steps, twins, strict=True)}
+@dataclass(frozen=True)
+class CostEffectiveness:
+    """`cost` is cash and care. `icer` is the extra cost of a QALY gained, from the last cheaper policy on the frontier.
+
+    The fields that end in `with_time` are the same with staff time in the cost.
+    """
+
+    policy: str
+    cost: float
+    qalys_lost: float
+    status: str
+    icer: float | None
+    cost_with_time: float
+    status_with_time: str
+    icer_with_time: float | None
+
+
+@dataclass(frozen=True)
+class YearlyTests:
+    """What a yearly `test` adds in a group over no routine test, after the same test at hire.
+
+    `net_cost` is cash, care and staff time. `false_alarms` are healthy people sent for an X-ray. They `pay` if they
+    lower the whole cost, with health at its stated worth. A ratio is None where nothing is gained.
+    """
+
+    group: str
+    test: str
+    pays: bool
+    cash: float
+    staff_hours: float
+    false_alarms: float
+    found: float
+    cases_prevented: float
+    qalys_gained: float
+    net_cost: float
+    cost_per_case: float | None
+    cost_per_qaly: float | None
+
+
+class _Standing(NamedTuple):
+    cost: float
+    status: str
+    icer: float | None
+
+
+def _standings(costs: Mapping[str, float], qalys_lost: Mapping[str, float]) -> dict[str, _Standing]:
+    """Ranks the policies, from the cheapest. Equal ones stand alike."""
+    steps = increments({name: (cost, -qalys_lost[name]) for name, cost in costs.items()})
+    ranked = [step for step in steps if step.status != EQUAL]
+    standings = {}
+    for step in steps:
+        twin = min(ranked, key=lambda other: abs(other.cost - step.cost) + abs(other.effect - step.effect))
+        status = "extended" if twin.status == EXTENDED else twin.status
+        standings[step.name] = _Standing(step.cost, status, twin.ratio)
+    return standings
 
 
 def cost_effectiveness(facility: Facility, policies: Mapping[str, Evaluation]) -> list[CostEffectiveness]:
-    """From the cheapest. A policy that needs the number of undetected infections is no option, unless it is today's."""
-    unit_costs, without_time, with_time = Person(Values(facility)).unit_costs(), {}, {}
-    for name, each in policies.items():
-        is_schedule = all(isinstance(policy, Schedule) for policy in each.policy.values())
-        if name == "current" or (is_schedule and name not in _FROM_THE_OPTIMUM):
-            costs, lost = (
-                Tally.of((each.tallies * unit_costs).sum(axis=0) * (1 - each.discount)),
-                each.per_year.qalys_lost,
-            )
-            without_time[name] = costs.cash + costs.care_cost, lost
-            with_time[name] = costs.cash + costs.care_cost + costs.staff_hours + costs.wait_hours, lost
-    timed = _standings(with_time)
+    """Ranks today's policy and the schedules, from the cheapest. No clinic could follow the others."""
+    without_time = {}
+    with_time = {}
+    qalys_lost = {}
+    for name, evaluation in policies.items():
+        if name == "current" or (evaluation.is_schedule and name not in _FROM_THE_OPTIMUM):
+            costs = Breakdown.by_group(facility, evaluation.tallies * (1 - facility.discount)).summed()
+            without_time[name] = float(costs.cash + costs.care)
+            with_time[name] = float(costs.resources)
+            qalys_lost[name] = evaluation.per_year.qalys_lost
+    timed = _standings(with_time, qalys_lost)
     return [
-        CostEffectiveness(name, cost, with_time[name][1], status, icer, *timed[name])
-        for name, (cost, status, icer) in _standings(without_time).items()
+        CostEffectiveness(name, standing.cost, qalys_lost[name], standing.status, standing.icer, *timed[name])
+        for name, standing in _standings(without_time, qalys_lost).items()
     ]
 
 
-def _yearly_schedule(today: GroupPolicy, best: Schedule | None) -> Schedule:
-    """Today's tests where the group has routine ones, and else the test that it should give at hire."""
+def _yearly_schedule(today: GroupPolicy, best: Schedule) -> Schedule:
+    """Returns today's tests if the group has routine ones, and else the test that it should give at hire."""
     if isinstance(today, Schedule) and today.every:
         return Schedule(today.hire_test, today.staff_test, 1)
-    test = best.hire_test if best else "blood"
-    return Schedule(test, test, 1)
+    return Schedule(best.hire_test, best.hire_test, 1)
 
 
-def yearly_tests(
-    facility: Facility, screened: np.ndarray, today: Sequence[GroupPolicy], best: Sequence[Schedule] | None
-) -> list[YearlyTests]:
-    """`screened[group, schedule]` are discounted tallies."""
+def yearly_tests(facility: Facility, recommendation: Recommendation, today: Plan) -> list[YearlyTests]:
+    """Returns what yearly tests add in each group, by the recommendation's screening."""
+    best = recommendation.plan or (HIRE_ONLY,) * len(today)
+    yearly = list(map(_yearly_schedule, today, best))
+    (tallies,) = recommendation.screening.screened.tallies
+    option = recommendation.schedules.index
+    with_tests = np.array([tallies[g, option(schedule)] for g, schedule in enumerate(yearly)])
+    without = np.array(
+        [tallies[g, option(Schedule(schedule.hire_test))] for g, schedule in enumerate(yearly)]
+    )
+    changes = np.where(np.abs(with_tests - without) > _ROUNDING * without, with_tests - without, 0.0)
+    changes *= 1 - facility.discount
+    costs = Breakdown.by_group(facility, changes)
+
     rows = []
-    for g, unit_costs in enumerate(Person(Values(facility)).unit_costs()):
-        yearly = _yearly_schedule(today[g], best[g] if best else None)
-        with_tests, without = screened[g, [SCHEDULES.index(s) for s in (yearly, Schedule(yearly.hire_test))]]
-        change = (with_tests - without) * (np.abs(with_tests - without) > _ROUNDING * without)
-        extra, costs = (Tally.of(each * (1 - facility.discount)) for each in (change, change * unit_costs))
-        net_cost = costs.cash + costs.care_cost + costs.staff_hours + costs.wait_hours
+    for g, extra in enumerate(map(Tally.of, changes)):
+        net_cost = float(costs.resources[g])
         rows.append(
             YearlyTests(
                 group=facility.names[g],
-                test=yearly.staff_test,
-                pays=sum(costs) < 0,
+                test=yearly[g].staff_test,
+                pays=bool(costs.total[g] < 0),
                 cash=extra.cash,
                 staff_hours=extra.staff_hours + extra.wait_hours,
                 false_alarms=extra.false_positives,

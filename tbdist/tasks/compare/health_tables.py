@@ -2,12 +2,14 @@
 
 from dataclasses import asdict
 
+from tbdist.evaluation.increments import DOMINATED, ON_FRONTIER
 from tbdist.model.values import Values
-from tbdist.reports.page import Column, Page
-from tbdist.reports.table import Shown
-from tbdist.reports.words import break_even_words, flagged, money, number, percent
-from tbdist.results.comparison import Comparison
-from tbdist.results.health import DOMINATED, FRONTIER, YearlyTests
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column, Shown
+from tbdist.reports.words import flagged, money, number, percent
+from tbdist.tasks.compare.health import YearlyTests
+from tbdist.tasks.compare.result import Comparison
+from tbdist.tasks.compare.words import break_even_words
 
 
 def _rounded(cost: float) -> str:
@@ -20,6 +22,8 @@ def _rounded(cost: float) -> str:
 def _verdict(row: YearlyTests, comparison: Comparison) -> str:
     every = comparison.schedule[row.group].every if comparison.schedule else None
     if every is None:
+        if row.pays and comparison.sharing_cost:
+            return "They pay, but the schedule is shared"
         return "They pay, but see the limits" if row.pays and comparison.limits else "No"
     if every == 1:
         return "Yes" if row.pays else "Yes, for a rule or a limit"
@@ -72,7 +76,7 @@ def add_yearly_tests(page: Page, comparison: Comparison) -> None:
 
 
 def _standing(status: str, icer: float | None) -> str:
-    if status == FRONTIER:
+    if status == ON_FRONTIER:
         return "cheapest" if icer is None else Shown(_rounded(icer), icer)
     return "dominated" if status == DOMINATED else "beaten by a mix"
 

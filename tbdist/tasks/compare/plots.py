@@ -29,7 +29,7 @@ def _bars(axes: Axes, names: Sequence[str], ends: np.ndarray, texts: Sequence[st
     axes.xaxis.set_major_locator(MaxNLocator(5))
 
 
-def cost_and_missed(rows: Sequence[Row], missed_heading: str) -> tuple[Picture, Picture]:
+def cost_and_missed_bars(rows: Sequence[Row], missed_heading: str) -> tuple[Picture, Picture]:
     names, places = [row["key"] for row in rows], np.arange(len(rows))
     size, margins = (5.2, 1.0 + 0.46 * len(names)), (0.25, 0.55, 0.2, 0.3)
     cash, time, missed = (np.array([row[key] for row in rows]) for key in ("cash", "time_cost", "missed"))

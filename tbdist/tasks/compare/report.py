@@ -4,22 +4,24 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
+from tbdist.experiment.experiment import Experiment
+from tbdist.model.notes import Caution
 from tbdist.reports import words
 from tbdist.reports.analysts import add_for_analysts
 from tbdist.reports.closing import add_context, add_inputs, add_model_limits, subtitle
-from tbdist.reports.page import Column, Page
-from tbdist.reports.table import Shown
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column, Shown
 from tbdist.reports.words import money
-from tbdist.results.comparison import Comparison
-from tbdist.results.inputs import Caution
-from tbdist.results.solution import OPTIMAL
-from tbdist.results.study import Study
+from tbdist.solver.optimum import Optimum
+from tbdist.solver.status import OPTIMAL
 from tbdist.tasks.compare.budget import add_budget, budget_sentence
 from tbdist.tasks.compare.figures import figures_in_use, yearly_figures
 from tbdist.tasks.compare.health_tables import add_cost_effectiveness, add_yearly_tests
+from tbdist.tasks.compare.result import Comparison
 from tbdist.tasks.compare.tables import add_limits, add_side_by_side
 from tbdist.tasks.compare.what_if import add_what_if
-from tbdist.tasks.experiment import Experiment
+from tbdist.tasks.compare.words import closeness, consequences, guidance, no_schedule
+from tbdist.tasks.solve.report import bounds_sentence
 
 
 def _total_change(comparison: Comparison, name: str) -> str:
@@ -54,25 +56,27 @@ def _add_glance(page: Page, comparison: Comparison) -> None:
 
 
 def _add_recommendation(
-    page: Page, comparison: Comparison, experiment: Experiment, study: Study | None
+    page: Page, comparison: Comparison, experiment: Experiment, optimum: Optimum | None
 ) -> None:
     page.heading("Recommendation")
     if comparison.schedule:
-        total = " ".join([_total_change(comparison, "schedule"), *(words.closeness(study) if study else [])])
+        total = " ".join(
+            [_total_change(comparison, "schedule"), *(closeness(comparison, optimum) if optimum else [])]
+        )
         page.lead(
             words.advice(comparison.schedule),
-            *words.guidance(comparison),
-            words.consequences(comparison, "schedule"),
+            *guidance(comparison),
+            consequences(comparison, "schedule"),
             total,
             budget_sentence(comparison),
         )
-    elif study:
+    elif optimum:
         page.lead(
-            words.no_schedule(study.solution, comparison.stopped_gap is not None),
-            f"The solver's policy: {words.consequences(comparison, 'optimal')}",
+            no_schedule(optimum, comparison.stopped_gap is not None),
+            f"The solver's policy: {consequences(comparison, 'optimal')}",
         )
     else:
-        page.lead(words.no_schedule(None, comparison.stopped_gap is not None))
+        page.lead(no_schedule(None, comparison.stopped_gap is not None))
     add_context(page, experiment.inputs, comparison.facility)
     if comparison.schedule:
         _add_glance(page, comparison)
@@ -87,10 +91,10 @@ def _add_recommendation(
         page.subheading("If missing more infections is not acceptable")
         page.text(
             words.advice(safe),
-            words.consequences(comparison, "safe_schedule"),
+            consequences(comparison, "safe_schedule"),
             _total_change(comparison, "safe_schedule"),
         )
-    stopped = [words.bounds_sentence(study.solution)] if study and study.solution.status != OPTIMAL else []
+    stopped = [bounds_sentence(optimum)] if optimum and optimum.status != OPTIMAL else []
     notes = [note for note in experiment.notes if not isinstance(note, Caution)]
     about_input = [f"See the {words.counted(len(notes), 'note')} on your data, under Inputs."] * bool(notes)
     page.warning(*stopped, words.exposure(comparison.facility), *about_input)
@@ -143,10 +147,10 @@ def _add_schedule(page: Page, comparison: Comparison) -> None:
         )
 
 
-def advice_page(comparison: Comparison, experiment: Experiment, study: Study | None = None) -> Page:
+def advice_page(comparison: Comparison, experiment: Experiment, optimum: Optimum | None = None) -> Page:
     """A page that has the recommendation and its schedule so far."""
     page = Page("Tuberculosis screening: who to test, and how often", subtitle(comparison.facility))
-    _add_recommendation(page, comparison, experiment, study)
+    _add_recommendation(page, comparison, experiment, optimum)
     _add_schedule(page, comparison)
     add_budget(page, comparison)
     add_what_if(page, comparison, experiment)

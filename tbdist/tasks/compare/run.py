@@ -1,48 +1,31 @@
 """The quick comparison, from the command and from Python. It takes less time than starting Ray would."""
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from tbdist.colgen.engine import SerialEngine
-from tbdist.colgen.options import SolverOptions
-from tbdist.colgen.progress import Progress
+from tbdist.engine import Progress
 from tbdist.errors import InfeasibleLimitsError
-from tbdist.evaluation.evaluator import Evaluator
-from tbdist.evaluation.screening import HANDED_OVER
+from tbdist.evaluation.breakdown import Breakdown
+from tbdist.evaluation.pricer import FULL, QUICK
+from tbdist.evaluation.recommend import recommend
 from tbdist.evaluation.yearly import yearly_tallies
+from tbdist.experiment.experiment import BudgetOptions, Experiment
+from tbdist.experiment.jobs import Outcome
+from tbdist.experiment.optimum import check_solvable
 from tbdist.model.facility import Facility
 from tbdist.model.limits import LIMITED_MEASURES, Limits
-from tbdist.model.person import Person
+from tbdist.model.policies import FacilityPolicy
 from tbdist.model.tally import Tally
-from tbdist.model.values import Values
 from tbdist.parallel.runtime import Runtime
-from tbdist.reports import console
-from tbdist.results.comparison import Comparison
-from tbdist.results.facility_policy import FacilityPolicy
-from tbdist.results.solution import NODE_LIMIT, OPTIMAL
-from tbdist.simulation.queue import wait_tables
-from tbdist.storage.folder import Outcome
+from tbdist.solver.options import SolverOptions
+from tbdist.solver.status import INFEASIBLE
 from tbdist.storage.runs import facility_record
-from tbdist.tasks.compare.assembly import comparison_of
-from tbdist.tasks.compare.files import comparison_files, comparison_record
-from tbdist.tasks.experiment import BudgetOptions, Experiment
-from tbdist.tasks.solve.optimum import evaluating
-
-_INFEASIBLE = "infeasible"
-
-
-def _evaluating(experiment: Experiment, progress: Progress | None) -> AbstractContextManager[Evaluator]:
-    # Only limits need an LP solver, and HiGHS takes no licence.
-    quick = replace(experiment, solver=SolverOptions(lp="highs"))
-    return evaluating(quick, Runtime.inside(SerialEngine(), progress), HANDED_OVER)
-
-
-def _compared(experiment: Experiment, evaluator: Evaluator) -> Comparison:
-    return comparison_of(experiment, evaluator, evaluator.contact.at_best_schedules(experiment.menu()), {})
+from tbdist.tasks.compare.analysis import comparison_of
+from tbdist.tasks.compare.result import Comparison, comparison_files, comparison_record
+from tbdist.tasks.evaluate.result import Evaluation
 
 
 def compare(
@@ -79,67 +62,112 @@ def compare(
     Raises:
         InputError: An input breaks a rule, or the clinic is overloaded.
     """
-    parts = {"limits": limits, "current": current, "policies": policies, "budget": BudgetOptions(years)}
-    experiment = Experiment.of(facility, **parts, shared=shared, same_test=same_test, seed=seed)
-    with _evaluating(experiment, progress) as evaluator:
-        return _compared(experiment, evaluator)._made_by(experiment)
+    experiment = Experiment.of(
+        facility,
+        limits=limits,
+        current=current,
+        policies=policies,
+        budget=BudgetOptions(years),
+        shared=shared,
+        same_test=same_test,
+        seed=seed,
+    )
+    with experiment.evaluating(QUICK, progress) as evaluator:
+        return comparison_of(experiment, evaluator)
+
+
+def best_schedule(
+    facility: Facility,
+    limits: Limits | None = None,
+    solver: SolverOptions | None = None,
+    *,
+    shared: Any = None,
+    same_test: bool = False,
+    current: FacilityPolicy | None = None,
+    seed: int | None = None,
+) -> Evaluation | None:
+    """Finds the cheapest schedules that keep the groups' rules and the limits.
+
+    Args:
+        facility: The hospital.
+        limits: Yearly caps for the whole facility. By default there are none.
+        solver: With `certify="always"`, each schedule is evaluated over every state.
+        shared: Groups that must follow one schedule: `"all"`, a list of names, or a list of such lists.
+        same_test: Whether a group's routine test must be its test at hire, as `facility=clinical` has it.
+        current: Today's policy. The schedules cost no more than it, if it keeps the rules and limits.
+        seed: Seeds the clinic's queue and any random draws. By default it is 0.
+
+    Returns:
+        Their evaluation, whose `policy` has each group's schedule. None if no schedules keep the limits.
+
+    Raises:
+        InputError: An input breaks a rule, or the clinic is overloaded.
+    """
+    experiment = Experiment.of(
+        facility, limits=limits, solver=solver, shared=shared, same_test=same_test, current=current, seed=seed
+    )
+    with experiment.evaluating(FULL) as evaluator:
+        best = recommend(evaluator, experiment.requirements).plan
+        return None if best is None else Evaluation.of(best, evaluator, experiment)
 
 
 def check(experiment: Experiment) -> None:
-    wait_tables(experiment.facility, experiment.seed)
+    check_solvable(_without_solving(experiment))
+
+
+def _without_solving(experiment: Experiment) -> Experiment:
+    """Drops the solver's method, which could refuse groups that a comparison never solves."""
+    return replace(experiment, solver=replace(experiment.solver, method=SolverOptions.method))
 
 
 def _plain_means(facility: Facility, by_year: np.ndarray) -> dict[str, float]:
-    """What a study's simulation would give on average."""
+    """Returns what a study's simulation would give on average, from tallies[group, year, measure]."""
     by_group = by_year.mean(axis=1)
-    total, costs = (
-        Tally.of(by_group.sum(axis=0)),
-        Tally.of((by_group * Person(Values(facility)).unit_costs()).sum(axis=0)),
-    )
+    total = Tally.of(by_group.sum(axis=0))
+    costs = Breakdown.by_group(facility, by_group).summed()
     return {
-        "yearly_cost": sum(costs),
+        "yearly_cost": float(costs.total),
         "infection_rate": total.infections / total.exposed if total.exposed else 0.0,
         "missed_infections": total.missed,
         "yearly_cash": total.cash,
-        "yearly_time_cost": costs.staff_hours + costs.wait_hours,
+        "yearly_time_cost": float(costs.time),
         "active_cases": total.active_cases,
     }
 
 
-def _limits_record(found: Comparison) -> dict[str, dict[str, float | None]]:
-    used = found.policies["schedule"].per_year if found.schedule else None
+def _summary(comparison: Comparison, long_run: np.ndarray) -> dict[str, Any]:
+    """Returns the content of summary.json. `long_run` has each policy's tallies by group and year."""
+    best = comparison.policies.get("schedule")
+    record = comparison_record(comparison)
+    for policy, by_year in zip(record["policies"].values(), long_run, strict=True):
+        policy |= _plain_means(comparison.facility, by_year)
+    for g, group in enumerate(record["groups"]):
+        group["objective"] = best and float(best.costs[g])
+    limits = {
+        name: {"limit": limit, "used": best and getattr(best.per_year, LIMITED_MEASURES[name]), "price": None}
+        for name, limit in comparison.limits.items()
+    }
     return {
-        name: {"limit": limit, "used": used and getattr(used, LIMITED_MEASURES[name]), "price": None}
-        for name, limit in found.limits.items()
+        "status": comparison.status,
+        "objective": best and best.discounted_cost,
+        "certified": False,
+        "limits": limits,
+        **record,
+        "notes": list(comparison.notes),
+        "facility": facility_record(comparison.facility),
     }
 
 
 def run(experiment: Experiment, runtime: Runtime) -> Outcome:
     from tbdist.tasks.compare.report import comparison_page
 
-    facility = experiment.facility
-    with _evaluating(experiment, runtime.progress) as evaluator:
-        found = _compared(experiment, evaluator)
-        policies = [list(each.policy.values()) for each in found.policies.values()]
-        long_run = yearly_tallies(evaluator, policies, experiment.simulation.years)
-    yearly = {name: _plain_means(facility, each) for name, each in zip(found.policies, long_run, strict=True)}
-    best = found.policies.get("schedule")
-    costs = best.costs.tolist() if best else [None] * len(facility.groups)
-    groups = [{"name": name, "objective": cost} for name, cost in zip(facility.names, costs, strict=True)]
-    status = NODE_LIMIT if found.stopped_gap is not None else OPTIMAL if best else _INFEASIBLE
-    summary = {
-        "status": status,
-        "objective": best and best.discounted_cost,
-        "certified": False,
-        "limits": _limits_record(found),
-        **comparison_record(found, groups, yearly),
-        "notes": list(found.notes),
-        "facility": facility_record(facility),
-    }
-    files = comparison_files(found) | comparison_page(found, experiment).files()
+    with _without_solving(experiment).evaluating(QUICK, runtime.progress) as evaluator:
+        comparison = comparison_of(experiment, evaluator)
+        plans = [tuple(evaluation.policy.values()) for evaluation in comparison.policies.values()]
+        long_run = yearly_tallies(evaluator, plans, experiment.simulation.years)
     return Outcome(
-        summary,
-        files,
-        console.comparison_text(found),
-        InfeasibleLimitsError.exit_status * (status == _INFEASIBLE),
+        _summary(comparison, long_run),
+        comparison_files(comparison) | comparison_page(comparison, experiment).files(),
+        repr(comparison),
+        InfeasibleLimitsError.exit_status if comparison.status == INFEASIBLE else 0,
     )

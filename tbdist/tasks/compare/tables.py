@@ -2,15 +2,14 @@
 
 from typing import Any
 
+from tbdist.evaluation.breakdown import Breakdown
 from tbdist.model.limits import LIMITED_MEASURES
-from tbdist.model.person import Person
-from tbdist.model.tally import Tally
-from tbdist.model.values import Values
 from tbdist.reports.missed import missed_words
-from tbdist.reports.page import Column, Page
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column
 from tbdist.reports.words import flagged, limit_label, money, number
-from tbdist.results.comparison import Comparison
-from tbdist.tasks.compare.plots import cost_and_missed
+from tbdist.tasks.compare.plots import cost_and_missed_bars
+from tbdist.tasks.compare.result import Comparison
 
 COUNTS = {
     "skin_tests": "Skin tests",
@@ -25,16 +24,17 @@ COUNTS = {
 
 def policy_rows(comparison: Comparison) -> list[dict[str, Any]]:
     """Each policy's figures per year."""
-    unit_costs, rows = Person(Values(comparison.facility)).unit_costs(), []
+    rows = []
     for name, each in comparison.policies.items():
-        counts, costs = each.per_year, Tally.of((each.tallies * unit_costs).sum(axis=0) * (1 - each.discount))
+        counts = each.per_year
+        costs = Breakdown.by_group(comparison.facility, each.tallies * (1 - each.discount)).summed()
         rows.append(
             {"policy": flagged(name, comparison.breaks_limits(name)), "key": name}
             | {key: count for key, count in counts._asdict().items() if key != "share"}
             | {
-                "time_cost": costs.staff_hours + costs.wait_hours,
-                "missed_cost": costs.missed,
-                "qaly_cost": costs.qalys_lost,
+                "time_cost": float(costs.time),
+                "missed_cost": float(costs.missed),
+                "qaly_cost": float(costs.qalys),
             }
             | {"cost": each.cost_per_year, "infection_rate": each.infection_rate}
         )
@@ -72,7 +72,7 @@ def add_side_by_side(page: Page, comparison: Comparison) -> None:
         missed_words(comparison.facility).explanation,
     )
     rows, missed = policy_rows(comparison), missed_words(comparison.facility)
-    page.figures(*cost_and_missed(rows, missed.heading))
+    page.figures(*cost_and_missed_bars(rows, missed.heading))
     amounts = {
         "cash": "Cash",
         "time_cost": "Staff time",

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tbdist.evaluation.menu import SCHEDULES
-from tbdist.evaluation.policies import setting_keys
+from tbdist.experiment.experiment import Experiment
+from tbdist.experiment.written_policies import setting_keys
 from tbdist.model.facility import Facility
 from tbdist.model.limits import LIMITED_MEASURES, share_of_current
 from tbdist.model.validation import MONEY
@@ -16,16 +16,14 @@ from tbdist.reports.meanings import meaning
 from tbdist.reports.missed import missed_words
 from tbdist.reports.page import Page
 from tbdist.reports.words import limit_label, number, percent, schedule_words
-from tbdist.results.comparison import Choices, Comparison
 from tbdist.tasks.compare.figures import figures_in_use, yearly_figures
-from tbdist.tasks.experiment import Experiment
+from tbdist.tasks.compare.result import Choices, Comparison
 
 MOST_GROUPS = 1_000
 _COUNTED = (
     *("skin_tests", "blood_tests", "xrays", "false_positives", "found", "missed", "clinic_hours"),
     *("treatments", "active_cases", "qalys_lost", "hours", "time", "passed_on"),
 )
-_PLACES = {schedule: place for place, schedule in enumerate(SCHEDULES)}
 
 
 def _encoded(figures: dict[str, np.ndarray], passed_on: np.ndarray | float = 0.0) -> str:
@@ -75,11 +73,12 @@ def _limits(comparison: Comparison, experiment: Experiment) -> list[dict[str, An
     return rows
 
 
-def _policies(comparison: Comparison) -> dict[str, dict[str, Any]]:
+def _policies(comparison: Comparison, choices: Choices) -> dict[str, dict[str, Any]]:
     """Today's, and the others that the controls can express."""
+    places = {schedule: place for place, schedule in enumerate(choices.schedules)}
     policies = {}
     for name, each in comparison.policies.items():
-        choice = [_PLACES.get(schedule) for schedule in comparison.schedules(name).values()]
+        choice = [places.get(schedule) for schedule in comparison.schedules(name).values()]
         is_on_menu = len(choice) == len(each.policy) and None not in choice
         if is_on_menu or name == "current":
             counts = _encoded(yearly_figures(comparison.facility, each.tallies))
@@ -95,11 +94,16 @@ def _data(comparison: Comparison, choices: Choices, experiment: Experiment) -> d
         "groups": [
             {"name": n, "key": key} for n, key in zip(facility.names, setting_keys(facility), strict=True)
         ],
-        "schedules": [asdict(schedule) | {"words": schedule_words(schedule)} for schedule in SCHEDULES],
-        "blocks": [asdict(block) for block in experiment.menu().blocks],
+        "schedules": [
+            asdict(schedule) | {"words": schedule_words(schedule)} for schedule in choices.schedules
+        ],
+        "blocks": [
+            {"groups": block.groups, "options": [k for k in block.options if k < len(choices.schedules)]}
+            for block in experiment.requirements.allowed.blocks
+        ],
         "measures": _COUNTED,
         "counts": _encoded(figures, choices.passed_on.T * (1 - facility.discount)),
-        "policies": _policies(comparison),
+        "policies": _policies(comparison, choices),
         "prices": _prices(facility, any(row.measure == "care" for row in rows)),
         "highest_price": MONEY.high,
         "rows": [row._asdict() for row in rows],

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import special
 
 from tbdist.model.history import History, LogRow
-from tbdist.results.fit import FEWEST_SHOWN, TOO_FEW, TOO_MANY, UNLIKE_OTHERS, Flag, Predicted
-from tbdist.results.sensitivity import Spread
 from tbdist.tasks.fit.likelihood import Likelihood
 from tbdist.tasks.fit.priors import Inputs, Priors, logit
+from tbdist.tasks.fit.result import FEWEST_SHOWN, TOO_FEW, TOO_MANY, UNLIKE_OTHERS, Flag, Predicted
+from tbdist.tasks.spread import Spread
 
 _DRAWS = 256
 _FALSE_ALARMS = 0.05

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from tbdist.model.facility import Facility
-from tbdist.results.fit import Fitted
-from tbdist.results.sensitivity import Spread
 from tbdist.tasks.fit.priors import OWN, Inputs, Priors, logit, shifted
+from tbdist.tasks.fit.result import Fitted
+from tbdist.tasks.spread import Spread
 
 REPEAT = "confirm.false_repeat"
 

@@ -4,9 +4,9 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from tbdist.inputs import groups_csv
-from tbdist.results.fit import Fit, FittedGroup
-from tbdist.results.sensitivity import Spread
 from tbdist.storage.formats import arrow_table, parquet_bytes
+from tbdist.tasks.fit.result import Fit, FittedGroup
+from tbdist.tasks.spread import Spread
 
 
 def _group_record(group: FittedGroup) -> dict[str, Any]:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbdist.model.actions import HIRE_TESTS
+from tbdist.model.catalogue import BUILT_IN_TESTS
 from tbdist.model.facility import Facility
 from tbdist.model.history import EXPOSURE, HIRE, ROUTINE, History, LogRow
+from tbdist.model.policies import Schedule
 from tbdist.model.values import Values
-from tbdist.results.policy import Schedule
 from tbdist.tasks.fit.priors import Inputs
 from tbdist.tasks.fit.shares import Course, Shares
 
@@ -81,7 +81,7 @@ class Slots:
 class Likelihood:
     def __init__(self, facility: Facility, history: History, today: Sequence[Schedule]) -> None:
         self.facility, self.course = facility, Course(facility, history, today)
-        self.slots = [slots for test in HIRE_TESTS if (slots := Slots(test, facility, history)).keys]
+        self.slots = [slots for test in BUILT_IN_TESTS if (slots := Slots(test, facility, history)).keys]
         self._headcount = np.maximum(Values(facility)["headcount"], 1.0)
         place, years = {name: g for g, name in enumerate(facility.names)}, set()
         self._exposed, self._exposure_years = np.zeros((2, len(place)))
@@ -103,7 +103,7 @@ class Likelihood:
 
     def next_round(self, inputs: Inputs, shares: Shares, tests: Sequence[str]) -> Chances:
         """In the year after the log, where each group takes its own of `tests`."""
-        skin, blood = (chances_of(self.facility, inputs, test, shares.routine[-1]) for test in HIRE_TESTS)
+        skin, blood = (chances_of(self.facility, inputs, test, shares.routine[-1]) for test in BUILT_IN_TESTS)
         return Chances(*np.where(np.array(tests) == "skin", skin, blood))
 
     def log(self, chances: Sequence[Chances], shares: Shares) -> np.ndarray:

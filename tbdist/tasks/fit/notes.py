@@ -5,20 +5,20 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from statistics import median
 
-from tbdist.model.actions import HIRE_TESTS
+from tbdist.model.catalogue import BUILT_IN_TESTS
 from tbdist.model.facility import Facility
 from tbdist.model.history import HIRE, REASONS, ROUTINE, History
+from tbdist.model.notes import Caution
+from tbdist.model.policies import Schedule
 from tbdist.reports.words import listed
-from tbdist.results.fit import FEWEST_SHOWN, LARGEST_R_HAT, Convergence
-from tbdist.results.inputs import Caution
-from tbdist.results.policy import Schedule
 from tbdist.tasks.fit.likelihood import second_test
+from tbdist.tasks.fit.result import FEWEST_SHOWN, LARGEST_R_HAT, Convergence
 
 _TESTS_PER_HEAD = 1.5
 
 
 def about_repeats(facility: Facility, history: History) -> Iterator[str]:
-    for test in HIRE_TESTS:
+    for test in BUILT_IN_TESTS:
         rows = [row for row in history.rows if row.test == test and row.tested]
         if rows and not any(row.retested for row in rows):
             yield (

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from tbdist.model.actions import HIRE_TESTS
+from tbdist.model.catalogue import BUILT_IN_TESTS
 from tbdist.reports.drawing import BLUE, INK, VERMILION, drawing, shortened
 from tbdist.reports.page import Picture
-from tbdist.results.fit import Fit
+from tbdist.tasks.fit.result import Fit
 from tbdist.tasks.fit.words import NEAR_ZERO
 
 _MOST_GROUPS = 40
@@ -48,7 +48,7 @@ def risks_plot(found: Fit) -> Picture:
 
 def counts_plots(found: Fit) -> list[Picture]:
     pictures = []
-    for test in HIRE_TESTS:
+    for test in BUILT_IN_TESTS:
         if not (parts := [part for part in found.predicted if part.test == test]):
             continue
         years, (mean, low, high) = (

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from tbdist.colgen.progress import Progress
-from tbdist.results.fit import Convergence
+from tbdist.engine import Progress
 from tbdist.tasks.fit.likelihood import Likelihood
 from tbdist.tasks.fit.priors import POOLED, Priors
+from tbdist.tasks.fit.result import Convergence
 from tbdist.tasks.fit.sampler import Chains, State
 
 _FEW_GROUPS, _CHAINS_FOR_FEW, _CHAINS = 8, 32, 16

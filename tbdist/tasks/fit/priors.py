@@ -9,7 +9,7 @@ from scipy import special
 from tbdist.model.facility import Facility
 from tbdist.model.history import EXPOSURE, HIRE, ROUTINE, History
 from tbdist.model.values import Values
-from tbdist.tasks.fit import FitOptions
+from tbdist.tasks.fit.options import FitOptions
 
 POOLED = ("base_risk", "prevalence")
 OWN = (*POOLED, "exposure_rate")

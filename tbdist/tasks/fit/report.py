@@ -1,14 +1,14 @@
 """The fit's report: a verdict for each group first, and the evidence after."""
 
+from tbdist.experiment.experiment import Experiment
 from tbdist.reports.closing import add_context, add_inputs, add_model_limits, subtitle
 from tbdist.reports.meanings import meaning_and_group
-from tbdist.reports.page import Column, Page
-from tbdist.reports.table import Shown
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column, Shown
 from tbdist.reports.words import exposure, number, percent, schedule_words
-from tbdist.results.fit import Fit, Predicted
-from tbdist.tasks.experiment import Experiment
 from tbdist.tasks.fit import words
 from tbdist.tasks.fit.plots import counts_plots, risks_plot
+from tbdist.tasks.fit.result import Fit, Predicted
 
 _GROUP, _COUNT = Column("group", "Group"), "{:,}".format
 _GROUPS_SHOWN = 60
@@ -23,9 +23,7 @@ def _add_verdicts(page: Page, found: Fit, experiment: Experiment) -> None:
     page.warning(*words.flag_sentences(found))
     add_context(page, experiment.inputs, found.facility)
     flagged, rows = {flag.group for flag in found.flags}, []
-    for group, inputs, today in zip(
-        found.groups, found.facility.groups, experiment.current_policies, strict=True
-    ):
+    for group, inputs, today in zip(found.groups, found.facility.groups, experiment.today, strict=True):
         remarks = {
             "investigate first": group.name in flagged,
             "shared schedule": group.is_shared,
@@ -71,11 +69,6 @@ def _add_verdicts(page: Page, found: Fit, experiment: Experiment) -> None:
         "that round with the whole log, so it takes many to show a lasting rise in risk. An outbreak shows far",
         "sooner: the last is a count that chance alone reaches in under 1% of rounds.",
         exposure(found.facility),
-        *(
-            ["Your limits play no part here: task=compare applies them."]
-            if experiment.limits.stated()
-            else []
-        ),
     )
     page.warning(*(note for note in found.notes if note not in _reading_notes(experiment)))
     page.figures(risks_plot(found))

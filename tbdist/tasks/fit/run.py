@@ -2,21 +2,25 @@
 
 import os
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from tbdist.colgen.progress import Progress
+from tbdist.engine import Progress
+from tbdist.errors import InfeasibleLimitsError
+from tbdist.experiment.experiment import Experiment
+from tbdist.experiment.jobs import Outcome
 from tbdist.inputs.history import read_history
 from tbdist.model.facility import Facility
 from tbdist.model.history import History
+from tbdist.model.limits import Limits
+from tbdist.model.policies import FacilityPolicy
 from tbdist.parallel.runtime import Runtime
-from tbdist.results.facility_policy import FacilityPolicy
-from tbdist.results.fit import Fit
-from tbdist.storage.folder import Outcome
-from tbdist.tasks.experiment import Experiment
-from tbdist.tasks.fit import FitOptions
-from tbdist.tasks.fit.assembly import checked_log, fit_of
+from tbdist.solver.status import INFEASIBLE
+from tbdist.tasks.fit.analysis import checked_log, fit_of
 from tbdist.tasks.fit.files import fit_files, fit_record
+from tbdist.tasks.fit.options import FitOptions
+from tbdist.tasks.fit.result import Fit
 from tbdist.tasks.fit.words import fit_text, flag_sentences
 
 
@@ -25,7 +29,9 @@ def fit(
     history: History | str | os.PathLike[str],
     options: FitOptions | None = None,
     *,
+    limits: Limits | None = None,
     current: FacilityPolicy | None = None,
+    policies: Mapping[str, FacilityPolicy] | None = None,
     shared: Any = None,
     same_test: bool = False,
     seed: int | None = None,
@@ -37,8 +43,10 @@ def fit(
         facility: The hospital. Its values are the centres of the priors.
         history: The log, or the path of its file.
         options: The widths of the priors, and how many draws to keep.
+        limits: Yearly caps, which the advice keeps at the posterior means. By default there are none.
         current: The schedules that were followed before the log began. By default, a skin test at hire and
             every year.
+        policies: Schedules of your own. The advice costs no more than one that keeps the rules and limits.
         shared: Groups that must follow one schedule: `"all"`, a list of names, or a list of such lists.
         same_test: Whether a group's routine test must be its test at hire, as `facility=clinical` has it.
         seed: Seeds the clinic's queue and any random draws. By default it is 0.
@@ -54,9 +62,17 @@ def fit(
     if isinstance(history, str | os.PathLike) and isinstance(facility, Facility):
         history = read_history(os.fspath(history), facility.names)
     experiment = Experiment.of(
-        facility, options, history=history, current=current, shared=shared, same_test=same_test, seed=seed
+        facility,
+        options,
+        history=history,
+        limits=limits,
+        current=current,
+        policies=policies,
+        shared=shared,
+        same_test=same_test,
+        seed=seed,
     )
-    return fit_of(experiment, progress or Progress())._made_by(experiment)
+    return fit_of(experiment, progress or Progress())
 
 
 def check(experiment: Experiment) -> None:
@@ -68,7 +84,7 @@ def outcome_of(found: Fit, experiment: Experiment, page_folder: str = "") -> Out
 
     page = {page_folder + name: content for name, content in fit_page(found, experiment).files().items()}
     summary = {"status": found.status, "fit": fit_record(found)}
-    return Outcome(summary, fit_files(found) | page, fit_text(found, experiment.current_policies))
+    return Outcome(summary, fit_files(found) | page, fit_text(found, experiment.today))
 
 
 def reported_fit(experiment: Experiment, progress: Progress) -> Fit:
@@ -83,4 +99,6 @@ def run(experiment: Experiment, runtime: Runtime) -> Outcome:
     found = reported_fit(experiment, runtime.progress)
     seconds, outcome = {"fit": time.monotonic() - began}, outcome_of(found, experiment)
     kept = {"groups_to_test": sum(bool(group.schedule.every) for group in found.groups)}
-    return replace(outcome, summary=outcome.summary | {"headline": kept, "seconds": seconds})
+    summary = outcome.summary | {"headline": kept, "seconds": seconds}
+    exit_status = InfeasibleLimitsError.exit_status if found.status == INFEASIBLE else 0
+    return replace(outcome, summary=summary, exit_status=exit_status)

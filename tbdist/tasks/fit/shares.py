@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbdist.model.actions import HIRE_TESTS
+from tbdist.model.catalogue import BUILT_IN_TESTS
 from tbdist.model.facility import Facility
 from tbdist.model.history import HIRE, ROUTINE, History
+from tbdist.model.policies import Schedule
 from tbdist.model.values import Values
-from tbdist.results.policy import Schedule
 from tbdist.tasks.fit.inflow import Inflow
 from tbdist.tasks.fit.priors import Inputs
 
@@ -43,7 +43,7 @@ def _mix(history: History, facility: Facility, reason: str) -> np.ndarray:
         {n: g for g, n in enumerate(facility.names)},
     )
     for row in (row for row in history.rows if row.reason == reason):
-        counts[row.year - history.years[0], HIRE_TESTS.index(row.test), place[row.group]] += (
+        counts[row.year - history.years[0], BUILT_IN_TESTS.index(row.test), place[row.group]] += (
             row.tested or 1e-9
         )
     return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
@@ -59,7 +59,7 @@ class Course:
         self._spread = values.spread * (1.0 if matrix is None else np.diag(matrix))
         self._every = np.array([schedule.period for schedule in today], dtype=float)
         self._hire_test, self._staff_test = (
-            np.array([[getattr(s, role) == test for s in today] for test in HIRE_TESTS], dtype=float)
+            np.array([[getattr(s, role) == test for s in today] for test in BUILT_IN_TESTS], dtype=float)
             for role in ("hire_test", "staff_test")
         )
         self._staff_test *= values["attendance"]
@@ -82,7 +82,7 @@ class Course:
 
     def shares(self, inputs: Inputs) -> Shares:
         facility, stays, base_risk = self._facility, self._stays, inputs["base_risk"]
-        skin, blood = (finding(facility, inputs, test) for test in HIRE_TESTS)
+        skin, blood = (finding(facility, inputs, test) for test in BUILT_IN_TESTS)
         two_step, after_exposure = (
             finding(facility, inputs, "skin", 2),
             skin if facility.exposure.test == "skin" else blood,

@@ -9,9 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from tbdist.evaluation.break_even_risk import HAS_ROUTINE_TEST, costs_of_others, routine_gain
+from tbdist.evaluation.allowed import AllowedSchedules
+from tbdist.evaluation.break_even_risk import routine_gain
+from tbdist.evaluation.pricer import ROUNDING
 from tbdist.model.values import Values
-from tbdist.tasks.fit.decisions import Costing, Decisions
+from tbdist.tasks.fit.decisions import Decisions
 from tbdist.tasks.fit.likelihood import Likelihood
 from tbdist.tasks.fit.priors import Inputs, Priors, shifted
 
@@ -55,41 +57,51 @@ def _risk_posteriors(
     return np.array(chances), np.array(confirmed)
 
 
+def _costs_of_others(costs: np.ndarray, allowed: AllowedSchedules) -> np.ndarray:
+    """Returns what the groups that share a group's schedule pay for it, as [group, option]. Infinite if not allowed."""
+    others = np.full_like(costs, np.inf)
+    for block in allowed.blocks:
+        place = np.ix_(block.groups, block.options)
+        others[place] = costs[place].sum(axis=0) - costs[place]
+    return others
+
+
 def triggers(
     priors: Priors,
     likelihood: Likelihood,
     inputs: Inputs,
-    costing: Costing,
     decided: Decisions,
+    best: np.ndarray,
     tests: Sequence[str],
 ) -> list[int | None]:
     """`tests` are those of the next round. In the costs, the other inputs are at their means."""
+    costing = decided.costing
+    has_routine_test = costing.allowed.has_routine_test[best]
     offsets, staff = (np.arange(_DRAWS) + 0.5) / _DRAWS, Values(costing.facility)["headcount"].astype(int)
     chances, confirmed = _risk_posteriors(priors, likelihood, inputs, offsets, tests)
     before = np.log(chances) + staff * np.log1p(_TINY - np.minimum(confirmed, 1 - 1e-12))
     per_positive = np.log(confirmed + _TINY) - np.log1p(-np.minimum(confirmed, 1 - 1e-12))
     risks = shifted(priors.centres["base_risk"], np.append(_DEPARTURES, _DEPARTURES[-1] + _STEP)[:, None])
-    costs, others = costing.costs({"base_risk": risks}), costs_of_others(decided.costs, costing.menu)
+    costs, noise = costing.costs({"base_risk": risks})
+    costs += np.where(costing.allowed.has_routine_test, noise, -noise)  # a tie is no gain
+    others = _costs_of_others(decided.mean_costs, costing.allowed)
     costs[np.isinf(costs)] = 0.0  # `others` rules them out
 
     def pays(counts: np.ndarray) -> np.ndarray:
         weights = _normalised(before + counts * per_positive, (0, 1))
         below, above = np.tensordot([1 - offsets, offsets], weights, 1)
         means = np.einsum("rg,rgs->gs", below, costs[:-1]) + np.einsum("rg,rgs->gs", above, costs[1:])
-        return routine_gain(means + others) > 0
+        return routine_gain(means + others, costing.allowed) > ROUNDING * means.max(axis=1)
 
     # Testing can cease to pay at absurd risks, so the search climbs to the first count that does, then halves.
     too_few, enough = np.zeros_like(staff), np.zeros_like(staff)
-    is_open = ~HAS_ROUTINE_TEST[decided.best] & (staff > 0)
+    is_open = ~has_routine_test & (staff > 0)
     while is_open.any():
         tried = np.where(enough > 0, (too_few + enough) // 2, np.minimum(2 * too_few + 1, staff))
         does = pays(tried)
         enough, too_few = np.where(is_open & does, tried, enough), np.where(is_open & ~does, tried, too_few)
         is_open &= np.where(enough > 0, enough - too_few > 1, too_few < staff)
-    return [
-        0 if has else count or None
-        for has, count in zip(HAS_ROUTINE_TEST[decided.best], enough.tolist(), strict=True)
-    ]
+    return [0 if has else count or None for has, count in zip(has_routine_test, enough.tolist(), strict=True)]
 
 
 def unexpected_counts(staff: np.ndarray, confirmed: np.ndarray) -> list[int | None]:

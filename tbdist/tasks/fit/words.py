@@ -1,10 +1,10 @@
 """A fit in plain words, for the terminal and the page."""
 
+from tbdist.model.policies import GroupPolicy, Plan, Schedule
 from tbdist.reports import console
 from tbdist.reports.words import YOUR_RULE, counted, listed, number, percent, risk_words
-from tbdist.results.fit import FEWEST_SHOWN, TOO_FEW, UNLIKE_OTHERS, Fit, FittedGroup, Flag
-from tbdist.results.policy import GroupPolicy, Schedule
-from tbdist.results.sensitivity import Spread
+from tbdist.tasks.fit.result import FEWEST_SHOWN, TOO_FEW, UNLIKE_OTHERS, Fit, FittedGroup, Flag
+from tbdist.tasks.spread import Spread
 
 NEAR_ZERO = 1e-4
 """An interval that reaches below this is shown from 0."""
@@ -58,26 +58,50 @@ def trigger_words(group: FittedGroup, staff: int) -> str:
     return f"{counted(group.trigger, 'confirmed positive')} in {staff:,} {group.trigger_test} tests"
 
 
+def _where_tests_pay(found: Fit) -> str:
+    """Says what the log shows of the groups whose schedule no rule or limit sets."""
+    free = [group for group in found.groups if not (group.is_required or group.is_for_limits)]
+    if not free:
+        return ""
+    paying = [group.name for group in free if group.schedule.every]
+    other = "" if len(free) == len(found.groups) else " other"
+    if len(paying) == len(free):
+        return f"By your log, routine tests pay in every{other} group."
+    if paying:
+        return f"By your log, routine tests pay in {listed(paying)}. Elsewhere, test at hire and after exposures only."
+    return (
+        f"By your log, routine tests pay in no{other} group. Test{' those' if other else ''} at hire and after an "
+        "exposure only, as the CDC has advised since 2019."
+    )
+
+
+def _overridden_by_sharing(group: FittedGroup) -> bool:
+    pays_alone = group.break_even_risk is not None and group.base_risk.mean > group.break_even_risk
+    return group.is_shared and pays_alone and not (group.schedule.every or group.is_for_limits)
+
+
 def advice(found: Fit) -> str:
+    """Says in which groups routine tests go on, and why."""
+    sentences = []
+    if not found.meets_limits:
+        sentences.append(
+            "No schedules keep your limits, so this advice leaves them aside. Ease a limit or a rule."
+        )
     required = [group.name for group in found.groups if group.is_required]
     if len(required) == len(found.groups):
-        return (
+        sentences.append(
             "Your rules require routine tests in every group. To see where they pay, leave max_interval out."
         )
-    rule = f"Your rules require routine tests in {listed(required)}. " if required else ""
-    other = " other" * bool(required)
-    kept = [group.name for group in found.groups if group.schedule.every and not group.is_required]
-    together = " Groups that share a schedule are judged together." * any(g.is_shared for g in found.groups)
-    if len(kept) + len(required) == len(found.groups):
-        paying = f"every{other} group."
-    elif kept:
-        paying = f"{listed(kept)}. Elsewhere, test at hire and after exposures only."
-    else:
-        paying = (
-            f"no{other} group. Test{' those' * bool(required)} at hire and after an exposure only, "
-            "as the CDC has advised since 2019."
-        )
-    return f"{rule}By your log, routine tests pay in {paying}{together}"
+    elif required:
+        sentences.append(f"Your rules require routine tests in {listed(required)}.")
+    if limited := [group.name for group in found.groups if group.is_for_limits]:
+        sentences.append(f"Your limits, and not what pays, set the schedule in {listed(limited)}.")
+    sentences.append(_where_tests_pay(found))
+    if any(group.is_shared for group in found.groups):
+        sentences.append("Groups that share a schedule are judged together.")
+    if overridden := [group.name for group in found.groups if _overridden_by_sharing(group)]:
+        sentences.append(f"Judged alone, they would pay in {listed(overridden)}: sharing overrides that.")
+    return " ".join(filter(None, sentences))
 
 
 def doubts(found: Fit) -> list[str]:
@@ -132,7 +156,7 @@ def flag_sentences(found: Fit) -> list[str]:
 WITHHELD = f"A dash withholds a count that could point to a person, such as one from 1 to {FEWEST_SHOWN - 1}."
 
 
-def fit_text(found: Fit, today: list[GroupPolicy]) -> str:
+def fit_text(found: Fit, today: Plan) -> str:
     rows = [
         (
             g.name,

@@ -7,7 +7,7 @@ from tbdist.reports.drawing import BLUE, GREY, INK, SERIES, drawing, money_ticks
 from tbdist.reports.missed import missed_words
 from tbdist.reports.page import Picture
 from tbdist.reports.words import flagged
-from tbdist.results.frontier import Frontier, cost_and_missed
+from tbdist.tasks.frontier.result import Frontier, cost_and_missed
 
 _MARKERS = "sD^vP*Xh"
 _CROWDED = 0.6

@@ -3,19 +3,21 @@
 from collections.abc import Sequence
 from typing import Any
 
+from tbdist.inputs.origins import Input
+from tbdist.model.policies import Schedule
 from tbdist.reports.analysts import add_for_analysts
 from tbdist.reports.closing import add_context, add_inputs, add_model_limits, subtitle
 from tbdist.reports.increments import add_missed_increments
 from tbdist.reports.missed import missed_words
-from tbdist.reports.page import Column, Page
-from tbdist.reports.words import advice, bounds_sentence, flagged, limit_label, money, number, schedule_words
-from tbdist.results.comparison import Evaluation
-from tbdist.results.frontier import Frontier, cost_and_missed, point_name
-from tbdist.results.inputs import Input
-from tbdist.results.policy import Schedule
-from tbdist.results.solution import OPTIMAL
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column
+from tbdist.reports.words import advice, flagged, limit_label, money, number, schedule_words
+from tbdist.solver.status import OPTIMAL
+from tbdist.tasks.evaluate.result import Evaluation
 from tbdist.tasks.frontier import words
 from tbdist.tasks.frontier.plots import frontier_plots
+from tbdist.tasks.frontier.result import Frontier, cost_and_missed, point_name
+from tbdist.tasks.solve.report import bounds_sentence
 
 
 def _schedules(plan: Evaluation) -> dict[str, Schedule]:

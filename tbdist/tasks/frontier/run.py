@@ -1,84 +1,27 @@
 """The frontier of cost against missed infections, with the usual policies beside it."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
-from tbdist.colgen.engine import SerialEngine
-from tbdist.colgen.options import SolverOptions
-from tbdist.colgen.progress import Progress
-from tbdist.errors import InputError
-from tbdist.evaluation.increments import increments
-from tbdist.evaluation.schedules import ScheduleSearch
+from tbdist.engine import Progress, SerialEngine
+from tbdist.experiment.experiment import Experiment
+from tbdist.experiment.jobs import Outcome
+from tbdist.experiment.optimum import check_solvable
 from tbdist.model.facility import Facility
 from tbdist.model.limits import Limits
+from tbdist.model.policies import FacilityPolicy
 from tbdist.parallel.runtime import Runtime
 from tbdist.reports import console
-from tbdist.results.facility_policy import FacilityPolicy
-from tbdist.results.frontier import Frontier, cost_and_missed, point_name
-from tbdist.results.solution import OPTIMAL
-from tbdist.storage.checkpoint import GroupCheckpoint
-from tbdist.storage.folder import Outcome
+from tbdist.solver.options import SolverOptions
+from tbdist.solver.status import OPTIMAL
 from tbdist.storage.formats import rows_parquet
 from tbdist.storage.manifest import sealed
 from tbdist.storage.runs import policies_file, solution_record
-from tbdist.tasks.experiment import Experiment
-from tbdist.tasks.frontier import FrontierOptions
-from tbdist.tasks.frontier.points import trace_frontier
+from tbdist.tasks.frontier.analysis import frontier_of, without_cu
+from tbdist.tasks.frontier.options import FrontierOptions
+from tbdist.tasks.frontier.result import Frontier, point_rows
 from tbdist.tasks.frontier.words import halving
-from tbdist.tasks.solve import run as solving
-from tbdist.tasks.solve.limits import run_as_today
-from tbdist.tasks.solve.optimum import evaluating, note_scope, with_method_note
-
-
-def without_cu(experiment: Experiment) -> Experiment:
-    """Missed infections are the frontier's other axis, so their cost must not be in its first."""
-    if experiment.limits.undetected is not None:
-        raise InputError(
-            f"limits.undetected is {experiment.limits.undetected!r}, but task=frontier runs through all its values."
-        )
-    facility = experiment.facility
-    return replace(experiment, facility=replace(facility, cost=replace(facility.cost, cu=0.0)))
-
-
-def frontier_of(experiment: Experiment, runtime: Runtime) -> Frontier:
-    experiment = without_cu(experiment)
-    with evaluating(experiment, runtime) as evaluator:
-        run, policies = evaluator.run.keeping(GroupCheckpoint.of(runtime.folder)), experiment.named_policies()
-        note_scope(run)
-        limits = evaluator.limits(experiment.limits, policies["current"])
-        today = evaluator.evaluate(policies["current"]).per_year.missed
-        as_today = run_as_today(run, evaluator, policies["current"])
-        # Other limits that today's policy meets are sure to be within reach only at today's risks from outside.
-        is_held = evaluator.contact.matrix is None or (limits and as_today.is_met_today(limits))
-        run = as_today if is_held else run.on(evaluator.contact.at_optimum())
-        traced = trace_frontier(run, limits, experiment.section(FrontierOptions).points, today)
-        points = [with_method_note(run, point) for point in traced]
-        search, menu = (
-            ScheduleSearch(evaluator, evaluator.contact.under(policies["current"])),
-            experiment.menu(),
-        )
-        if safe := search.as_safe_as(policies["current"], menu, limits):
-            policies["safe_schedule"] = safe
-        evaluations = {name: evaluator.evaluate(policy) for name, policy in policies.items()}
-        levels = [today / 2, *(point.limits["undetected"].limit for point in points)]
-        plans = (search.best(menu, {**limits, "undetected": level}) for level in levels)
-        at_half, *schedules = (evaluator.evaluate(plan) if plan else None for plan in plans)
-    others = {
-        name: (evaluation.cost_per_year, evaluation.per_year.missed)
-        for name, evaluation in evaluations.items()
-    }
-    outside = tuple(name for name, evaluation in evaluations.items() if evaluation.breaks(limits))
-    everything = {name: place for name, place in others.items() if name not in outside} | {
-        point_name(k): cost_and_missed(point) for k, point in enumerate(points)
-    }
-    among_policies, with_points = (
-        tuple(increments({name: (cost, -missed) for name, (cost, missed) in options.items()}))
-        for options in (others, everything)
-    )
-    found = {name: evaluation.per_year.found for name, evaluation in evaluations.items()}
-    fixed = tuple(schedules), evaluations.get("safe_schedule"), at_half, evaluations["current"]
-    return Frontier(tuple(points), others, among_policies, with_points, outside, found, *fixed)
 
 
 def frontier(
@@ -89,6 +32,8 @@ def frontier(
     *,
     current: FacilityPolicy | None = None,
     policies: Mapping[str, FacilityPolicy] | None = None,
+    shared: Any = None,
+    same_test: bool = False,
     seed: int | None = None,
     progress: Progress | None = None,
 ) -> Frontier:
@@ -101,6 +46,8 @@ def frontier(
         solver: The gap to reach, the LP solver, and when to give up.
         current: What the hospital does today. By default it is a skin test at hire and every year.
         policies: More policies to compare, by names of your choice.
+        shared: Groups that must follow one schedule: `"all"`, a list of names, or a list of such lists.
+        same_test: Whether a group's routine test must be its test at hire, as `facility=clinical` has it.
         seed: Seeds the clinic's queue and any random draws. By default it is 0.
         progress: Is told of rounds, steps and notes. By default nothing is shown.
 
@@ -112,32 +59,22 @@ def frontier(
         InfeasibleLimitsError: No policy meets the other limits.
         SolverError: The LP solver cannot be used, or fails.
     """
-    parts = {"limits": limits, "solver": solver, "current": current, "policies": policies}
-    experiment = Experiment.of(facility, FrontierOptions(points), **parts, seed=seed)
-    return frontier_of(experiment, Runtime.inside(SerialEngine(), progress))._made_by(experiment)
+    experiment = Experiment.of(
+        facility,
+        FrontierOptions(points),
+        limits=limits,
+        solver=solver,
+        current=current,
+        policies=policies,
+        shared=shared,
+        same_test=same_test,
+        seed=seed,
+    )
+    return frontier_of(experiment, Runtime.inside(SerialEngine(), progress))
 
 
 def check(experiment: Experiment) -> None:
-    solving.check(without_cu(experiment))
-
-
-def point_folder(index: int) -> str:
-    return f"points/{index + 1:03}"
-
-
-def point_rows(frontier: Frontier) -> list[dict[str, Any]]:
-    return [
-        dict(zip(("cost", "missed"), cost_and_missed(point), strict=True))
-        | {
-            "price": point.limits["undetected"].price,
-            "objective": point.objective,
-            "gap": point.gap,
-            "status": point.status,
-            "mixed": bool(point.mixed_groups),
-            "folder": point_folder(index),
-        }
-        for index, point in enumerate(frontier.points)
-    ]
+    check_solvable(without_cu(experiment))
 
 
 def run(experiment: Experiment, runtime: Runtime) -> Outcome:
@@ -166,6 +103,4 @@ def run(experiment: Experiment, runtime: Runtime) -> Outcome:
         "increments": [asdict(step) for step in frontier.with_points],
         "headline": {"least_cost": rows[0]["cost"], "least_missed": rows[-1]["missed"]},
     }
-    return Outcome(
-        summary, files, f"{console.frontier_text(frontier)}\n\n{console.paragraph(halving(frontier))}"
-    )
+    return Outcome(summary, files, f"{frontier!r}\n\n{console.paragraph(halving(frontier))}")

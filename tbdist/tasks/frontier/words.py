@@ -1,10 +1,13 @@
 """What the frontier says of today's level and of half of it, for the page and the terminal."""
 
+from collections.abc import Sequence
+
+from tbdist.reports import console
 from tbdist.reports.missed import missed_words
-from tbdist.reports.words import money, number
-from tbdist.results.comparison import Evaluation
-from tbdist.results.frontier import Frontier, cost_and_missed
-from tbdist.results.solution import OPTIMAL
+from tbdist.reports.words import flagged, money, number
+from tbdist.solver.status import OPTIMAL
+from tbdist.tasks.evaluate.result import Evaluation
+from tbdist.tasks.frontier.result import Frontier, cost_and_missed
 
 
 def _against_today(frontier: Frontier, plan: Evaluation) -> str:
@@ -68,3 +71,23 @@ def asked_schedules(frontier: Frontier) -> dict[str, Evaluation]:
     """Those that exist, under their headings."""
     plans = {"To miss no more than today": frontier.as_today, "To miss half as many": frontier.at_half}
     return {heading: plan for heading, plan in plans.items() if plan}
+
+
+def frontier_text(frontier: Frontier) -> str:
+    def rows(steps: Sequence) -> list[tuple]:
+        return [
+            (
+                flagged(s.name, s.name in frontier.outside_limits),
+                money(s.cost),
+                number(-s.effect),
+                s.status if s.ratio is None else money(s.ratio),
+            )
+            for s in steps
+        ]
+
+    missed = missed_words(frontier.points[0].facility)
+    header = ("per year, without cu", "cost", missed.many, f"per {missed.avoided}")
+    points = [step for step in frontier.with_points if step.name not in frontier.others]
+    return "\n\n".join(
+        console.table(header, rows(steps), right=(1, 2, 3)) for steps in (points, frontier.among_policies)
+    )

@@ -7,9 +7,9 @@ import numpy as np
 from tbdist.evaluation.increments import increments
 from tbdist.model.facility import Facility
 from tbdist.model.tally import MEASURES
-from tbdist.results.sensitivity import Acceptability
 from tbdist.tasks.sensitivity.figures import Figures
 from tbdist.tasks.sensitivity.information import perfect_information
+from tbdist.tasks.sensitivity.result import Acceptability
 
 _VALUES = 101
 _USUAL_QALY = 100_000

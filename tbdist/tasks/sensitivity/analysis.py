@@ -7,20 +7,27 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tbdist.errors import InfeasibleLimitsError
-from tbdist.evaluation.menu import schedules_of
+from tbdist.evaluation.recommend import NO_SCHEDULE
+from tbdist.experiment.experiment import Experiment
 from tbdist.parallel.runtime import Runtime
-from tbdist.results.sensitivity import BEST_ON_AVERAGE, REOPTIMISED, Check, LimitRisk, OneWay, Sensitivity
-from tbdist.tasks.experiment import Experiment
-from tbdist.tasks.sensitivity import SensitivityOptions, designs, notes
+from tbdist.tasks.sensitivity import designs, notes
 from tbdist.tasks.sensitivity.acceptability import acceptability
 from tbdist.tasks.sensitivity.checks import check_of, full_solve_job
 from tbdist.tasks.sensitivity.correlations import mixing
 from tbdist.tasks.sensitivity.drawing import Drawn, draw
 from tbdist.tasks.sensitivity.figures import BEST, RECOMMENDED, Figures
 from tbdist.tasks.sensitivity.jobs import Jobs
+from tbdist.tasks.sensitivity.options import SensitivityOptions
 from tbdist.tasks.sensitivity.outcomes import group_advice, outcomes, regret
 from tbdist.tasks.sensitivity.points import Points
-from tbdist.tasks.sensitivity.pricing import NO_SCHEDULE
+from tbdist.tasks.sensitivity.result import (
+    BEST_ON_AVERAGE,
+    REOPTIMISED,
+    Check,
+    LimitRisk,
+    OneWay,
+    Sensitivity,
+)
 from tbdist.tasks.sensitivity.setup import check_points, map_inputs, setup_of
 from tbdist.tasks.sensitivity.stages import Stages
 
@@ -36,7 +43,7 @@ def _check(
     held = fast.costs[0, BEST]
     if jobs.setup.is_coupled and full["schedule"] is not None:
         # Near a limit, the least error can change the choice by much. That is no error in the costs.
-        held = jobs.plan("Checks", schedules_of(full["options"]), point)["costs"][0, 0]
+        held = jobs.plan("Checks", jobs.setup.allowed.plan(full["options"]), point)["costs"][0, 0]
     return check_of(k, fast, held, optimal, full)
 
 
@@ -64,7 +71,7 @@ def sensitivity_of(experiment: Experiment, runtime: Runtime) -> Sensitivity:
             f"No schedules keep the limits at the base values ({experiment.limits.stated()}), so there is no "
             "advice to test. Loosen a limit; task=study shows how far."
         )
-    stages = Stages(jobs, (tuple(experiment.current_policies), schedules_of(recommended)), solved > 0)
+    stages = Stages(jobs, (experiment.today, setup.allowed.plan(recommended)), solved > 0)
     base, base_optimal = stages.at("Base values", setup.base)
     one_way, break_evens = stages.one_way(options.steps)
     pairs = _most_decisive(one_way) if options.maps is None else map_inputs(setup, options.maps)
@@ -86,13 +93,13 @@ def sensitivity_of(experiment: Experiment, runtime: Runtime) -> Sensitivity:
     return Sensitivity(
         facility=experiment.facility,
         inputs=tuple(entry.shown for entry in inputs),
-        recommended=dict(zip(facility.names, schedules_of(recommended), strict=True)),
-        base=outcomes(base, base_optimal),
+        recommended=dict(zip(facility.names, setup.allowed.plan(recommended), strict=True)),
+        base=outcomes(setup.allowed, base, base_optimal),
         one_way=tuple(sorted(one_way, key=lambda way: -way.swing)),
         break_evens=tuple(break_evens),
         maps=tuple(maps),
         parameters=parameters,
-        draws=outcomes(figures, drawn.optimal),
+        draws=outcomes(setup.allowed, figures, drawn.optimal),
         advice=tuple(advice),
         acceptability=acceptability(figures, drawn.distinct(), facility, options.max_value),
         information=tuple(information or ()),
@@ -118,4 +125,5 @@ def sensitivity_of(experiment: Experiment, runtime: Runtime) -> Sensitivity:
         average_regret=regret(figures, drawn.column(BEST_ON_AVERAGE)),
         limit_risks=tuple(_limit_risks(experiment, drawn)),
         correlations=tuple(options.correlations),
+        _experiment=experiment,
     )

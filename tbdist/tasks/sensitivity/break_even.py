@@ -8,49 +8,52 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from threadpoolctl import threadpool_limits
 
-from tbdist.colgen.engine import Engine
-from tbdist.evaluation.menu import SCHEDULES, Block
-from tbdist.storage.folder import Outcome
-from tbdist.tasks.sensitivity.figures import Figures, Plan, figures_at
+from tbdist.engine import Engine
+from tbdist.evaluation.allowed import Block
+from tbdist.evaluation.recommend import NO_SCHEDULE
+from tbdist.experiment.jobs import Outcome
+from tbdist.model.policies import Plan, Schedule
+from tbdist.tasks.sensitivity.figures import Figures, figures_at
 from tbdist.tasks.sensitivity.points import Setup
-from tbdist.tasks.sensitivity.pricing import NO_SCHEDULE
 
 _MARGINS = (0.002, 0.01, 0.05)
 """How far either side of a root, as a share of it, the advice is asked to differ."""
 _TAIL = 1e-8
-_ASPECTS: dict[str, Callable[[int], Any]] = {
-    "schedule": lambda option: option,
-    "hire_test": lambda option: SCHEDULES[option].hire_test,
+_ASPECTS: dict[str, Callable[[Schedule], Any]] = {
+    "schedule": lambda schedule: schedule,
+    "hire_test": lambda schedule: schedule.hire_test,
 }
 
 
 @dataclass(frozen=True)
 class Bracket:
-    """Between `inner`, the nearer to the base value, and `outer`, an aspect of the `held` option changes."""
+    """Between `inner`, the nearer to the base value, and `outer`, the best option leaves those `keeping` an aspect."""
 
     input: int
     block: Block
-    aspect: str
-    held: int
+    keeping: tuple[int, ...]
     inner: float
     outer: float
 
     def keeps(self, option: int) -> bool:
-        return option != NO_SCHEDULE and _ASPECTS[self.aspect](option) == _ASPECTS[self.aspect](self.held)
+        return option in self.keeping
 
     def lead(self, choices: np.ndarray) -> float:
         """From [group, option]: by how much the best option that keeps the aspect beats the best that does not."""
-        costs, keeps = self.block.costs(choices), np.array(list(map(self.keeps, self.block.options)))
+        costs, keeps = self.block.total(choices), np.array(list(map(self.keeps, self.block.options)))
         return float(costs[~keeps].min() - costs[keeps].min())
 
 
-def brackets(index: int, block: Block, values: Sequence[float], best: Sequence[int]) -> Iterator[Bracket]:
+def brackets(
+    schedules: Sequence[Schedule], index: int, block: Block, values: Sequence[float], best: Sequence[int]
+) -> Iterator[Bracket]:
     """The first change of schedule, and of the test at hire, along values that lead away from the centre."""
     best = best[: best.index(NO_SCHEDULE)] if NO_SCHEDULE in best else best
-    for aspect, of in _ASPECTS.items():
-        step = next((k for k, option in enumerate(best) if of(option) != of(best[0])), None)
+    for aspect in _ASPECTS.values() if best else ():
+        keeping = tuple(k for k, each in enumerate(schedules) if aspect(each) == aspect(schedules[best[0]]))
+        step = next((k for k, option in enumerate(best) if option not in keeping), None)
         if step is not None:
-            yield Bracket(index, block, aspect, best[0], values[step - 1], values[step])
+            yield Bracket(index, block, keeping, values[step - 1], values[step])
 
 
 class _Search:
@@ -118,4 +121,4 @@ def _find(setup: Setup, plans: Sequence[Plan], wanted: Sequence[Bracket]) -> lis
 def break_even_job(engine: Engine, setup: Setup, plans: Sequence[Plan], wanted: Sequence[Bracket]) -> Outcome:
     """For each bracket: the value, the two either side at which it was confirmed, and the best option at each."""
     with threadpool_limits(1):
-        return Outcome({"found": _find(setup, plans, wanted)})
+        return Outcome(value=_find(setup, plans, wanted))

@@ -5,52 +5,54 @@ from typing import Any
 
 import numpy as np
 
-from tbdist.colgen.engine import Engine
-from tbdist.dp.evaluate import evaluate
+from tbdist.engine import Engine
 from tbdist.errors import InfeasibleLimitsError
-from tbdist.evaluation.evaluator import ACCURACY, Evaluator
-from tbdist.evaluation.menu import SCHEDULES
-from tbdist.evaluation.schedules import ScheduleSearch
+from tbdist.evaluation.evaluator import Evaluator
+from tbdist.evaluation.plans import Plans
+from tbdist.evaluation.pricer import RESIDUAL
+from tbdist.evaluation.recommend import recommend
+from tbdist.experiment.jobs import Outcome
+from tbdist.experiment.optimum import optimising
+from tbdist.model.policies import Plan
 from tbdist.parallel.runtime import Runtime
-from tbdist.results.sensitivity import Check
-from tbdist.results.solution import OPTIMAL
-from tbdist.storage.folder import Outcome
-from tbdist.tasks.sensitivity.figures import CURRENT, Figures, Plan
+from tbdist.solver.dp.evaluate import evaluate
+from tbdist.solver.status import OPTIMAL
+from tbdist.tasks.sensitivity.figures import CURRENT, Figures
 from tbdist.tasks.sensitivity.points import Setup
-from tbdist.tasks.sensitivity.pricing import NO_SCHEDULE
-from tbdist.tasks.solve.optimum import evaluating, optimum
+from tbdist.tasks.sensitivity.result import Check
 
 
 def _in_full(evaluator: Evaluator, plan: Plan) -> float:
     """Never by the cohort, which would then check itself."""
     return sum(
-        float(evaluate(model, how, policy, ACCURACY).tally @ model.unit_costs) * (1 - model.discount)
-        for (model, how), policy in zip(evaluator.contact.under(plan).groups, plan, strict=True)
+        float(evaluate(model, how, policy, RESIDUAL).tally @ model.unit_costs) * (1 - model.discount)
+        for (model, how), policy in zip(evaluator.under(Plans.of(plan)).problem.groups, plan, strict=True)
     )
 
 
 def full_solve_job(engine: Engine, setup: Setup, point: np.ndarray, with_optimum: bool) -> Outcome:
     """What `task=study` would find at the point, or without the optimum `task=compare`. Costs are per year."""
     experiment = replace(setup.experiment, facility=setup.at(point))
-    menu, today = experiment.menu(), tuple(experiment.current_policies)
+    today = experiment.today
     summary: dict[str, Any] = {"status": OPTIMAL, "certified": False, "optimum": None}
-    with evaluating(experiment, Runtime.inside(engine)) as evaluator:
-        search = ScheduleSearch(evaluator, evaluator.contact.at_best_schedules(menu))
-        best = search.best(menu, evaluator.limits(experiment.limits, today))
+    with optimising(experiment, Runtime.inside(engine)) as optimiser:
+        evaluator = optimiser.evaluator
+        recommendation = recommend(evaluator, experiment.requirements)
+        best = recommendation.plan
         if best and with_optimum:
             try:
-                solution = optimum(experiment, evaluator)[0]
+                solution = optimiser.optimum()
                 cost = solution.objective * (1 - solution.facility.discount)
                 summary = {"status": solution.status, "certified": solution.certified, "optimum": cost}
             except InfeasibleLimitsError:
                 # With contact, the optimum is sought at other risks from outside than the schedules were.
                 pass
         summary |= {
-            "options": [SCHEDULES.index(s) for s in best] if best else [NO_SCHEDULE] * len(today),
+            "options": recommendation.options[0],
             "schedule": best and _in_full(evaluator, best),
             "current": _in_full(evaluator, today),
         }
-    return Outcome(summary, exit_status=int(summary["status"] != OPTIMAL))
+    return Outcome(value=summary, exit_status=int(summary["status"] != OPTIMAL))
 
 
 def check_of(draw: int | None, fast: Figures, held: float, optimal: float, full: dict[str, Any]) -> Check:
@@ -68,5 +70,5 @@ def check_of(draw: int | None, fast: Figures, held: float, optimal: float, full:
         certified=full["certified"],
         schedule_error=max(each for each in errors if each is not None),
         optimum_error=error(optimal, full["optimum"]),
-        same_advice=fast.options[0].tolist() == full["options"],
+        same_advice=np.array_equal(fast.options[0], full["options"]),
     )

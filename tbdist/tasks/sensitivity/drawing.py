@@ -5,15 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tbdist.evaluation.menu import SCHEDULES, schedules_of
-from tbdist.evaluation.policies import BLOOD_YEARLY, HIRE_ONLY
-from tbdist.results.facility_policy import per_group
-from tbdist.results.sensitivity import BEST_ON_AVERAGE
-from tbdist.tasks.experiment import Experiment
-from tbdist.tasks.sensitivity.figures import BEST, Figures, Plan
+from tbdist.experiment.experiment import Experiment
+from tbdist.model.policies import Plan
+from tbdist.tasks.sensitivity.figures import BEST, Figures
 from tbdist.tasks.sensitivity.jobs import DRAW_TAIL, Jobs
 from tbdist.tasks.sensitivity.outcomes import best_on_average
 from tbdist.tasks.sensitivity.points import Points
+from tbdist.tasks.sensitivity.result import BEST_ON_AVERAGE
 
 _MOST_REGRESSED_DRAWS, _MOST_REGRESSED_GROUPS = 4096, 200_000
 _ORDER = ("current", "schedule", BEST_ON_AVERAGE)
@@ -42,25 +40,23 @@ class Drawn:
 
 def _contenders(experiment: Experiment, recommended: Plan) -> dict[str, Plan]:
     """The usual policies are left out where they break a group's rules."""
-    usual = {
-        name: schedule
-        for name, schedule in (("hire_only", HIRE_ONLY), ("blood_yearly", BLOOD_YEARLY))
-        if experiment.menu().allowed[:, SCHEDULES.index(schedule)].all()
-    }
-    others = usual | {f"policies.{name}": policy for name, policy in experiment.policies.items()}
-    plans = {"current": tuple(experiment.current_policies), "schedule": recommended}
-    return plans | {name: tuple(per_group(experiment.facility, policy)) for name, policy in others.items()}
+    named = experiment.named_plans()
+    plans = {"current": experiment.today, "schedule": recommended}
+    for name in ("hire_only", "blood_yearly"):
+        if experiment.requirements.allowed.options_of(named[name]) is not None:
+            plans[name] = named[name]
+    return plans | {f"policies.{name}": named[name] for name in experiment.policies}
 
 
 def draw(jobs: Jobs, points: Points, recommended: np.ndarray, optimal: int) -> Drawn:
     """The optimal policy is solved at the first `optimal` points."""
     began, experiment = time.monotonic(), jobs.setup.experiment
-    plans = _contenders(experiment, schedules_of(recommended))
+    plans = _contenders(experiment, jobs.setup.allowed.plan(recommended))
     regressed = min(_MOST_REGRESSED_DRAWS, _MOST_REGRESSED_GROUPS // len(recommended))
     figures = jobs.figures("Draws", list(plans.values()), points, DRAW_TAIL, regressed)
-    on_average = best_on_average(figures, experiment.menu())
+    on_average = best_on_average(figures, jobs.setup.allowed)
     on_average = recommended if on_average is None else on_average
-    if (plan := schedules_of(on_average)) in plans.values():
+    if (plan := jobs.setup.allowed.plan(on_average)) in plans.values():
         k = list(plans.values()).index(plan)
         added = {name: getattr(figures, name)[:, [k]] for name in ("costs", "money", "tallies", "breaks")}
     else:

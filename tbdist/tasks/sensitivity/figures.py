@@ -1,27 +1,22 @@
 """What a job keeps of a batch of points: each plan's totals at each, and sums that add up over batches."""
 
-import base64
-import io
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
-from tbdist.evaluation.menu import SCHEDULES, Menu
-from tbdist.model.actions import HIRE_TESTS
-from tbdist.model.tally import MEASURES
-from tbdist.results.policy import GroupPolicy
+from tbdist.evaluation.allowed import AllowedSchedules
+from tbdist.evaluation.breakdown import Breakdown
+from tbdist.evaluation.evaluator import Evaluator, is_within, limited_measures
+from tbdist.evaluation.recommend import NO_SCHEDULE, Recommendation, recommend
+from tbdist.model.policies import Plan
 from tbdist.tasks.sensitivity.points import Points, Setup
-from tbdist.tasks.sensitivity.pricing import NO_SCHEDULE, SLACK, Best, Pricing
-
-Plan = tuple[GroupPolicy, ...]
 
 CURRENT, RECOMMENDED, BEST = 0, 1, -1
 """The plans begin with today's and the recommended one, and end with each point's best schedules."""
-
 ROUNDING = 1e-10
+
 _IS_SUM = {"is_sum": True}
-_HIRE_TEST = np.array([HIRE_TESTS.index(schedule.hire_test) for schedule in SCHEDULES])
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +37,7 @@ class Figures:
     options: np.ndarray
     choices: np.ndarray
     totals: np.ndarray = field(metadata=_IS_SUM)
+    total_noise: np.ndarray = field(metadata=_IS_SUM)
     regrets: np.ndarray = field(metadata=_IS_SUM)
     times_best: np.ndarray = field(metadata=_IS_SUM)
     times_hire_best: np.ndarray = field(metadata=_IS_SUM)
@@ -62,59 +58,69 @@ class Figures:
         )
 
 
-def encoded(arrays: dict[str, np.ndarray]) -> str:
-    """As text, for a job's summary."""
-    np.savez(sink := io.BytesIO(), allow_pickle=False, **arrays)
-    return base64.b64encode(sink.getvalue()).decode()
+def best_at(setup: Setup, evaluator: Evaluator, recommended: Plan) -> Recommendation:
+    """Returns the best schedules at each point. They do no worse there than those `recommended` at the base."""
+    requirements = setup.experiment.requirements
+    return recommend(evaluator, replace(requirements, stated=(*requirements.stated, recommended)))
 
 
-def decoded(text: str) -> dict[str, np.ndarray]:
-    with np.load(io.BytesIO(base64.b64decode(text))) as arrays:
-        return dict(arrays)
-
-
-def totals_of(pricing: Pricing, tallies: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
-    """The fields of `Figures` that go by plan, from each plan's [point, group, measure]."""
-    by_plan, without_health = np.stack(tallies, axis=1), pricing.unit_costs.copy()
-    without_health[..., [MEASURES["missed"], MEASURES["qalys_lost"]]] = 0.0
-    whole = by_plan.sum(axis=2)
+def totals_of(setup: Setup, evaluator: Evaluator, tallies: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    """Returns the fields of `Figures` that go by plan, from each plan's discounted [point, group, measure]."""
+    batch = evaluator.alone.batch
+    per_year = np.stack(tallies, axis=1) * (1 - batch.discount[:, None, :, None])
+    costs = Breakdown.of(per_year, batch.unit_costs[:, None]).summed()
+    whole = per_year.sum(axis=2)
+    limits = evaluator.limits(setup.experiment.limits, setup.experiment.today)
+    caps = np.reshape(list(limits.values()), (len(limits), len(whole))).T
+    used = whole[..., limited_measures(limits)]
     return {
-        "costs": np.einsum("pngm,pgm->pn", by_plan, pricing.unit_costs),
-        "money": np.einsum("pngm,pgm->pn", by_plan, without_health),
+        "costs": costs.total,
+        "money": costs.resources,
         "tallies": whole,
-        "breaks": whole[..., pricing.limited] > pricing.caps[:, None] * SLACK,
+        "caps": caps,
+        "breaks": ~is_within(used, caps[:, None]) & ~np.isnan(used),
     }
 
 
-def _standings(best: Best, menu: Menu, is_coupled: bool) -> dict[str, np.ndarray]:
-    regrets, times_best = np.zeros((2, len(menu.blocks), len(SCHEDULES)))
-    times_hire_best = np.zeros((len(menu.blocks), len(HIRE_TESTS)))
-    for b, block in enumerate(menu.blocks):
-        costs, options = block.costs(best.choices), list(block.options)
-        extra = costs - (least := costs.min(axis=1, keepdims=True))
-        is_best = best.options[:, block.groups[:1]] == options if is_coupled else extra <= least * ROUNDING
-        regrets[b, options], times_best[b, options] = extra.sum(axis=0), is_best.sum(axis=0)
-        times_hire_best[b] = [
-            is_best[:, _HIRE_TEST[options] == k].any(axis=1).sum() for k in range(len(HIRE_TESTS))
-        ]
+def _standings(
+    setup: Setup, allowed: AllowedSchedules, options: np.ndarray, choices: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Returns the sums of `Figures` that go by block."""
+    tests = setup.facility.catalogue.names
+    hire_tests = np.array([tests.index(schedule.hire_test) for schedule in allowed.schedules])
+    regrets = np.zeros((len(allowed.blocks), len(allowed.schedules)))
+    times_best = np.zeros_like(regrets)
+    times_hire_best = np.zeros((len(allowed.blocks), len(tests)))
+    for b, block in enumerate(allowed.blocks):
+        own = list(block.options)
+        costs = block.total(choices)
+        least = costs.min(axis=1, keepdims=True)
+        is_best = options[:, block.groups[:1]] == own
+        if not setup.is_coupled:
+            is_best |= costs - least <= least * ROUNDING
+        regrets[b, own] = (costs - least).sum(axis=0)
+        times_best[b, own] = is_best.sum(axis=0)
+        times_hire_best[b] = [is_best[:, hire_tests[own] == k].any(axis=1).sum() for k in range(len(tests))]
     return {"regrets": regrets, "times_best": times_best, "times_hire_best": times_hire_best}
 
 
 def figures_at(
     setup: Setup, plans: Sequence[Plan], points: Points, tail: float, keeps_choices: bool
 ) -> Figures:
+    """Prices the plans, and the best schedules, at each point. An impossible point gets NaN."""
     is_possible = setup.are_possible(points)
-    pricing = Pricing(setup, np.where(is_possible[:, None], points, np.nan), tail)
-    best = pricing.best(np.array([SCHEDULES.index(schedule) for schedule in plans[RECOMMENDED]]))
-    best.options[~is_possible], best.choices[~is_possible] = NO_SCHEDULE, np.nan
-    best.tallies[best.options == NO_SCHEDULE] = np.nan
-    tallies = [np.where(is_possible[:, None, None], pricing.fixed(plan), np.nan) for plan in plans]
-    usages = np.moveaxis(best.table[..., pricing.limited].sum(axis=0), -1, 0)
+    evaluator = setup.evaluator(np.where(is_possible[:, None], points, np.nan), tail)
+    best = best_at(setup, evaluator, plans[RECOMMENDED])
+    per_year = 1 - evaluator.alone.batch.discount[..., None]
+    options = np.where(is_possible[:, None], best.options, NO_SCHEDULE)
+    choices = np.where(is_possible[:, None, None], best.screening.costs * per_year, np.nan)
+    tallies = [*map(evaluator.tallies, plans), best.tallies]
+    usages = np.moveaxis(best.screening.usages.sum(axis=0), -1, 0)
     return Figures(
-        **totals_of(pricing, [*tallies, best.tallies]),
-        caps=pricing.caps,
-        options=best.options.astype(np.int8),
-        choices=best.choices[: len(points) * keeps_choices],
-        totals=np.concatenate([best.choices.sum(axis=0)[None], usages]),
-        **_standings(best, setup.experiment.menu(), setup.is_coupled),
+        **totals_of(setup, evaluator, [np.where(is_possible[:, None, None], own, np.nan) for own in tallies]),
+        options=options.astype(np.int16),
+        choices=choices if keeps_choices else choices[:0],
+        totals=np.concatenate([choices.sum(axis=0)[None], usages]),
+        total_noise=(best.screening.noise * per_year).sum(axis=0),
+        **_standings(setup, setup.allowed, options, choices),
     )

@@ -11,18 +11,19 @@ import numpy as np
 import pyarrow as pa
 
 from tbdist import __version__
-from tbdist.evaluation.menu import SCHEDULES
+from tbdist.experiment.experiment import Experiment
 from tbdist.inputs.draws import FACTORS_KEY
+from tbdist.model.policies import HIRE_ONLY
 from tbdist.model.tally import Tally
-from tbdist.results.sensitivity import Outcomes, Sensitivity, Spread
 from tbdist.storage.fingerprint import fingerprint
 from tbdist.storage.formats import arrow_table, json_bytes, numbers_csv, parquet_bytes, rows_parquet
-from tbdist.tasks.experiment import Experiment
+from tbdist.tasks.sensitivity.result import Outcomes, Sensitivity
 from tbdist.tasks.sensitivity.setup import setup_of
+from tbdist.tasks.spread import Spread
 
 _POLICIES = ("fixed", "reoptimised", "optimal")
 _TALLIED = {"fixed": "schedule", "reoptimised": "reoptimised"}
-_NO_SCHEDULE = dict.fromkeys(asdict(SCHEDULES[0]))
+_NO_SCHEDULE = dict.fromkeys(asdict(HIRE_ONLY))
 _LIBRARIES = ("numpy", "scipy", "pyarrow", "ray", "highspy", "gurobipy")
 
 
@@ -50,11 +51,12 @@ def _map_rows(found: Sensitivity) -> Iterator[dict[str, Any]]:
 
 def _best_schedules(found: Sensitivity) -> pa.Table:
     names, draws = found.facility.names, found.draws.schedules
-    known = pa.Table.from_pylist([*map(asdict, SCHEDULES), _NO_SCHEDULE])
     # The draws repeat a few objects, whose identity is much quicker to look up than their value.
     objects = {id(schedule): schedule for each in draws for schedule in each}
-    rows = {key: SCHEDULES.index(schedule) for key, schedule in objects.items()}
-    chosen = [rows[id(s)] if s else len(SCHEDULES) for each in draws for s in each or [None] * len(names)]
+    schema = pa.schema({"hire_test": pa.string(), "staff_test": pa.string(), "every": pa.int64()})
+    known = pa.Table.from_pylist([*map(asdict, objects.values()), _NO_SCHEDULE], schema)
+    rows = {key: row for row, key in enumerate(objects)}
+    chosen = [rows[id(s)] if s else len(rows) for each in draws for s in each or [None] * len(names)]
     draw, group = np.divmod(np.arange(len(chosen)), len(names))
     table = known.take(chosen).add_column(0, "group", pa.array(names).take(group))
     return table.add_column(0, "draw", pa.array(draw))

@@ -7,26 +7,16 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tbdist.colgen.engine import Engine
+from tbdist.engine import Engine
 from tbdist.errors import TbdistError
-from tbdist.evaluation.menu import SCHEDULES
+from tbdist.experiment.jobs import Outcome, run_jobs
+from tbdist.model.policies import Plan
 from tbdist.parallel.runtime import Runtime
 from tbdist.parallel.workers import Failure
 from tbdist.storage.fingerprint import fingerprint
-from tbdist.storage.folder import Outcome
-from tbdist.tasks.jobs import run_jobs
-from tbdist.tasks.sensitivity.figures import (
-    RECOMMENDED,
-    Figures,
-    Plan,
-    decoded,
-    encoded,
-    figures_at,
-    totals_of,
-)
+from tbdist.tasks.sensitivity.figures import RECOMMENDED, Figures, figures_at, totals_of
 from tbdist.tasks.sensitivity.optimum import optimal_costs
 from tbdist.tasks.sensitivity.points import Points, Setup
-from tbdist.tasks.sensitivity.pricing import Pricing
 
 DRAW_TAIL, SCAN_TAIL = 1e-5, 1e-11
 """How far the start must fade. Scans compare close points, so they follow the years to the end."""
@@ -39,19 +29,18 @@ _SLOWER_WITH_OPTIMUM, _SLOWER_WHEN_COUPLED = 16, 4
 def figures_job(engine: Engine, setup: Setup, points: Points, plans: Sequence[Plan], *how: Any) -> Outcome:
     # One thread gives the same sums in the driver as in a worker.
     with threadpool_limits(1):
-        return Outcome({"arrays": encoded(vars(figures_at(setup, plans, points, *how)))})
+        return Outcome(value=figures_at(setup, plans, points, *how))
 
 
 def plan_job(engine: Engine, setup: Setup, points: Points, plan: Plan) -> Outcome:
     with threadpool_limits(1):
-        pricing = Pricing(setup, points, DRAW_TAIL)
-        return Outcome({"arrays": encoded(totals_of(pricing, [pricing.fixed(plan)]))})
+        evaluator = setup.evaluator(points, DRAW_TAIL)
+        return Outcome(value=totals_of(setup, evaluator, [evaluator.tallies(plan)]))
 
 
 def optimum_job(engine: Engine, setup: Setup, points: Points, recommended: Plan) -> Outcome:
     with threadpool_limits(1):
-        costs = optimal_costs(setup, points, np.array([SCHEDULES.index(s) for s in recommended]), DRAW_TAIL)
-    return Outcome({"arrays": encoded({"costs": costs})})
+        return Outcome(value=optimal_costs(setup, points, recommended, DRAW_TAIL))
 
 
 @dataclass(frozen=True)
@@ -61,17 +50,17 @@ class Jobs:
     setup: Setup
     runtime: Runtime
 
-    def run(self, label: str, job: Callable[..., Outcome], calls: Sequence[tuple]) -> list[dict[str, Any]]:
-        """The summary of `job(engine, setup, *call)` for each call, in order, with any `arrays` decoded."""
+    def run(self, label: str, job: Callable[..., Outcome], calls: Sequence[tuple]) -> list[Any]:
+        """Returns the value of `job(engine, setup, *call)` for each call, in order."""
         shared, folder = fingerprint(job.__name__, self.setup), self.runtime.folder
         keys = [fingerprint(shared, call) for call in calls]
         arguments = {key: (self.setup, *call) for key, call in zip(keys, calls, strict=True)}
         results, failures = {}, []
-        for key, result in run_jobs(job, keys, arguments.__getitem__, self.runtime, label):
+        for key, result in run_jobs(job, keys, arguments.__getitem__, self.runtime, label, kinds=[Figures]):
             if isinstance(result, Failure):
                 failures.append(result)
             else:
-                results[key] = decoded(result["arrays"]) if "arrays" in result else result
+                results[key] = result.value
         # A result without some of its draws would be biased, so there is none.
         if failures:
             advice = f" The others are kept: run again with hydra.run.dir={folder}" if folder else ""
@@ -87,7 +76,7 @@ class Jobs:
 
     def _batched(
         self, label: str, job: Callable[..., Outcome], points: Points, size: int, rest: Callable[[int], tuple]
-    ) -> list[dict[str, Any]]:
+    ) -> list[Any]:
         calls = [(points[first : first + size], *rest(first)) for first in range(0, len(points), size)]
         return self.run(f"{label}, in jobs of {size}", job, calls)
 
@@ -96,7 +85,7 @@ class Jobs:
     ) -> Figures:
         """At least the first `choices` points keep every option's cost."""
         parts = self._batched(label, figures_job, points, self.size(), lambda k: (plans, tail, k < choices))
-        return Figures.joined([Figures(**part) for part in parts])
+        return Figures.joined(parts)
 
     def plan(self, label: str, plan: Plan, points: Points) -> dict[str, np.ndarray]:
         """The fields of `Figures` that go by plan, for one more."""
@@ -110,4 +99,4 @@ class Jobs:
         """The optimal policy's cost at the first `count` points, and NaN at the others."""
         size, rest = self.size(_SLOWER_WITH_OPTIMUM), (plans[RECOMMENDED],)
         parts = self._batched(f"{label}: optimal policy", optimum_job, points[:count], size, lambda _: rest)
-        return np.concatenate([*(part["costs"] for part in parts), np.full(len(points[count:]), np.nan)])
+        return np.concatenate([*parts, np.full(len(points[count:]), np.nan)])

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tbdist.results.sensitivity import SobolIndex, TwoWay
-from tbdist.tasks.sensitivity import SensitivityOptions, designs
+from tbdist.tasks.sensitivity import designs
 from tbdist.tasks.sensitivity.figures import BEST, Figures
+from tbdist.tasks.sensitivity.options import SensitivityOptions
 from tbdist.tasks.sensitivity.points import Points, Setup
+from tbdist.tasks.sensitivity.result import SobolIndex, TwoWay
 
 _WIDEST_SOBOL_INTERVAL = 0.2
 _FAR_FROM_BASE = 100

@@ -1,42 +1,43 @@
 """The optimal policy's cost at a point, estimated on a small grid."""
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
-from tbdist.colgen.choice import Choice
-from tbdist.dp.estimate import estimated_totals
+from tbdist.evaluation.evaluator import Evaluator, limited_measures
+from tbdist.evaluation.plans import chosen
+from tbdist.evaluation.recommend import NO_SCHEDULE, Recommendation
 from tbdist.model.group_model import GroupModel
 from tbdist.model.limits import Prices
+from tbdist.model.policies import Plan
 from tbdist.model.tally import MEASURES
+from tbdist.solver.colgen.choice import Choice
+from tbdist.solver.colgen.master import Master
+from tbdist.solver.dp.estimate import estimated_totals
+from tbdist.tasks.sensitivity.figures import best_at
 from tbdist.tasks.sensitivity.points import Points, Setup
-from tbdist.tasks.sensitivity.pricing import NO_SCHEDULE, SLACK, Best, Pricing, taken
 
 _MOST_ROUNDS = 12
 _GAP = 1e-3
+_SLACK = 1 + 1e-7
 _DEAREST = 1e4
 """No limit is taken to be worth more than this many times the whole cost."""
 
 
-def _within_limits(pricing: Pricing, models: list[GroupModel], best: Best, point: int) -> float:
-    """Column generation over whole policies, which starts from the schedules."""
-    allowed, caps = pricing.setup.experiment.menu().allowed, pricing.caps[point] * SLACK
-    usages = best.table[point][..., pricing.limited]
-    columns = [np.column_stack([best.choices[point, g], usages[g]])[own] for g, own in enumerate(allowed)]
-    counted = np.eye(len(MEASURES))[pricing.limited]
-    for _ in range(_MOST_ROUNDS):
-        choice = Choice([own[:, 0] for own in columns], [own[:, 1:] for own in columns], caps)
-        dearest = _DEAREST * sum(own[:, 0].max() for own in columns) / choice.units
-        mix = choice.mix(pricing.master, np.zeros(len(caps)), dearest)
-        bound = -mix.prices @ caps
-        for g, model in enumerate(models):
-            weights = model.weights(Prices())
-            column = estimated_totals(model, weights + mix.prices @ counted, np.vstack([weights, counted]))
-            column = np.maximum(column, [-np.inf, *np.zeros(len(caps))]) * (1 - model.discount)
-            columns[g], bound = np.vstack([columns[g], column]), bound + column @ [1, *mix.prices]
-        if mix.cost - bound <= _GAP * mix.cost:
-            break
-    return min(mix.cost, (mix.cost + bound) / 2)
+def optimal_costs(setup: Setup, points: Points, recommended: Plan, tail: float) -> np.ndarray:
+    """Returns them per year, and NaN at a point that is impossible or where no schedules keep the limits."""
+    costs = np.full(len(points), np.nan)
+    is_possible = setup.are_possible(points)
+    if not is_possible.any():
+        return costs
+    evaluator = setup.evaluator(points[is_possible], tail)
+    if setup.is_coupled:
+        costs[is_possible] = _coupled(setup, evaluator, best_at(setup, evaluator, recommended))
+    else:
+        batch = evaluator.alone.batch
+        costs[is_possible] = [_unlimited(batch.models(point)) for point in range(batch.shape[0])]
+    return np.maximum(costs, 0.0)
 
 
 def _unlimited(models: list[GroupModel]) -> float:
@@ -45,25 +46,43 @@ def _unlimited(models: list[GroupModel]) -> float:
     return float(np.sum(totals)) * (1 - models[0].discount)
 
 
-def _coupled(pricing: Pricing, best: Best) -> np.ndarray:
-    """The best schedules' cost, less what seeing the state would gain at their risks from outside."""
+def _coupled(setup: Setup, evaluator: Evaluator, best: Recommendation) -> np.ndarray:
+    """Returns the best schedules' cost, less what seeing the state would gain at their outside risks."""
+    screening = best.screening
+    batch = replace(screening.pricer.batch, share_price=screening.share_price)
+    per_year = 1 - batch.discount[:, 0]
+    charged_costs = chosen(screening.costs, best.options).sum(axis=1) * per_year
     gains = np.full(len(best.options), np.nan)
     for point in np.flatnonzero(best.options[:, 0] != NO_SCHEDULE).tolist():
-        models = [
-            replace(pricing.model(best.cohort, point, g), share_price=share_price)
-            for g, share_price in enumerate(best.share_price[point].tolist())
-        ]
-        optimum = _within_limits(pricing, models, best, point) if pricing.limited else _unlimited(models)
-        gains[point] = taken(best.choices, best.options)[point].sum() - optimum
-    return pricing.costs(best.tallies) - gains
+        models = batch.models(point)
+        optimum = _within_limits(setup, models, best, point) if best.limits else _unlimited(models)
+        gains[point] = charged_costs[point] - optimum
+    return evaluator.alone.costs(best.tallies).sum(axis=1) * per_year - gains
 
 
-def optimal_costs(setup: Setup, points: Points, recommended: np.ndarray, tail: float) -> np.ndarray:
-    """Per year, and NaN at a point that is impossible or where no schedules keep the limits."""
-    costs, is_possible = np.full(len(points), np.nan), setup.are_possible(points)
-    if not setup.is_coupled:
-        costs[is_possible] = [_unlimited(setup.models(point)) for point in points[is_possible]]
-    elif is_possible.any():
-        pricing = Pricing(setup, points[is_possible], tail)
-        costs[is_possible] = _coupled(pricing, pricing.best(recommended))
-    return np.maximum(costs, 0.0)
+def _within_limits(setup: Setup, models: list[GroupModel], best: Recommendation, point: int) -> float:
+    """Does column generation over whole policies, from the schedules. A column is a yearly cost and its usages."""
+    per_year = 1 - models[0].discount
+    measures = limited_measures(best.limits)
+    limits = np.array([limit[point] for limit in best.limits.values()]) * _SLACK
+    costs = best.screening.costs[point, ..., None]
+    schedules = np.concatenate([costs, best.screening.tallies[point][..., measures]], axis=-1) * per_year
+    columns = [own[is_allowed] for own, is_allowed in zip(schedules, setup.allowed.mask, strict=True)]
+    counted = np.eye(len(MEASURES))[measures]
+    with closing(Master("highs")) as master:
+        for _ in range(_MOST_ROUNDS):
+            choice = Choice([own[:, 0] for own in columns], [own[:, 1:] for own in columns], limits)
+            dearest = _DEAREST * sum(own[:, 0].max() for own in columns) / choice.units
+            mix = choice.mix(master, np.zeros(len(limits)), dearest)
+            bound = -mix.prices @ limits
+            for g, model in enumerate(models):
+                weights = model.weights(Prices())
+                column = estimated_totals(
+                    model, weights + mix.prices @ counted, np.vstack([weights, counted])
+                )
+                column = np.maximum(column, [-np.inf, *np.zeros(len(limits))]) * per_year
+                columns[g] = np.vstack([columns[g], column])
+                bound += column @ [1, *mix.prices]
+            if mix.cost - bound <= _GAP * mix.cost:
+                break
+    return min(mix.cost, (mix.cost + bound) / 2)

@@ -4,21 +4,19 @@ from functools import cache
 
 import numpy as np
 
-from tbdist.colgen.master import Master
-from tbdist.evaluation.menu import SCHEDULES, Menu, schedules_of
-from tbdist.model.actions import HIRE_TESTS
+from tbdist.evaluation.allowed import AllowedSchedules
+from tbdist.evaluation.recommend import NO_SCHEDULE
+from tbdist.model.policies import Schedule
 from tbdist.model.tally import MEASURES
-from tbdist.results.policy import Schedule
-from tbdist.results.sensitivity import GroupAdvice, Outcomes
 from tbdist.tasks.sensitivity.figures import BEST, CURRENT, RECOMMENDED, ROUNDING, Figures
 from tbdist.tasks.sensitivity.points import Setup
-from tbdist.tasks.sensitivity.pricing import NO_SCHEDULE, SLACK
+from tbdist.tasks.sensitivity.result import GroupAdvice, Outcomes
 
 
-def outcomes(figures: Figures, optimal: np.ndarray | float = np.nan) -> Outcomes:
+def outcomes(allowed: AllowedSchedules, figures: Figures, optimal: np.ndarray | float = np.nan) -> Outcomes:
     @cache
     def schedules(options: tuple[int, ...]) -> tuple[Schedule, ...]:
-        return () if NO_SCHEDULE in options else schedules_of(np.array(options))
+        return () if NO_SCHEDULE in options else allowed.plan(np.array(options))
 
     costs, missed = figures.costs, figures.tallies[..., MEASURES["missed"]]
     return Outcomes(
@@ -34,35 +32,36 @@ def outcomes(figures: Figures, optimal: np.ndarray | float = np.nan) -> Outcomes
     )
 
 
-def best_on_average(figures: Figures, menu: Menu) -> np.ndarray | None:
+def best_on_average(figures: Figures, menu: AllowedSchedules) -> np.ndarray | None:
     """Each group's option. Under limits its mean use keeps their means; None if no schedules' does."""
-    sides = dict(enumerate(figures.caps.sum(axis=0) * SLACK))
-    if not sides:
-        return menu.cheapest(figures.totals[0])
-    return menu.cheapest_within(
-        figures.totals[0], np.moveaxis(figures.totals[1:], 0, -1), sides, Master("highs")
-    )
+    usages = np.moveaxis(figures.totals[1:], 0, -1)
+    limits = figures.caps.sum(axis=0) * (1 + ROUNDING)
+    return menu.cheapest_within(figures.totals[0], figures.total_noise, usages, limits)
 
 
 def group_advice(
     setup: Setup, figures: Figures, recommended: np.ndarray, on_average: np.ndarray
 ) -> list[GroupAdvice]:
     count, advice = len(figures.costs), []
-    for b, block in enumerate(setup.experiment.menu().blocks):
+    for b, block in enumerate(setup.allowed.blocks):
         advised, average = recommended[block.groups[0]], on_average[block.groups[0]]
         chances, hire = (
             (figures.times_best[b] / count).tolist(),
-            HIRE_TESTS.index(SCHEDULES[advised].hire_test),
+            setup.facility.catalogue.index(setup.allowed.schedules[advised].hire_test),
         )
-        regrets = [None] * len(SCHEDULES) if setup.is_coupled else (figures.regrets[b] / count).tolist()
+        regrets = (
+            [None] * len(setup.allowed.schedules)
+            if setup.is_coupled
+            else (figures.regrets[b] / count).tolist()
+        )
         advice.append(
             GroupAdvice(
                 groups=tuple(setup.facility.names[g] for g in block.groups),
-                recommended=SCHEDULES[advised],
+                recommended=setup.allowed.schedules[advised],
                 chance_best=chances[advised],
                 chance_hire_test_best=float(figures.times_hire_best[b, hire] / count),
                 regret=regrets[advised],
-                best_on_average=SCHEDULES[average],
+                best_on_average=setup.allowed.schedules[average],
                 average_chance_best=chances[average],
                 average_regret=regrets[average],
             )
@@ -78,10 +77,10 @@ def regret(figures: Figures, plan: int) -> float | None:
     return float(extra.mean()) if extra.size else None
 
 
-def matters(probed: Figures, menu: Menu) -> np.ndarray:
+def matters(probed: Figures, menu: AllowedSchedules) -> np.ndarray:
     """From the figures at `designs.probes`: whether an input moves a block's costs, as [block, input].
 
     One whose probe is impossible is taken to.
     """
-    costs = [block.costs(probed.choices) for block in menu.blocks]
+    costs = [block.total(probed.choices) for block in menu.blocks]
     return np.array([~(np.abs(c[1:] - c[0]) <= ROUNDING * c[0]).all(axis=1) for c in costs])

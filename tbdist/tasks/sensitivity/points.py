@@ -1,17 +1,20 @@
 """Points in the space of inputs, and the facility at each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tbdist.evaluation.allowed import AllowedSchedules
+from tbdist.evaluation.evaluator import Evaluator
+from tbdist.evaluation.pricer import SCREENING, Pricer
+from tbdist.experiment.experiment import Experiment
+from tbdist.model.batch import ModelBatch
 from tbdist.model.facility import Facility
-from tbdist.model.group_model import GroupModel
 from tbdist.model.parameters import QueueClinic
 from tbdist.model.person import Person
+from tbdist.model.queue import Queue
 from tbdist.model.values import Values
-from tbdist.simulation.queue import Demand, group_models
-from tbdist.tasks.experiment import Experiment
 from tbdist.tasks.sensitivity.ranges import Uncertain
 from tbdist.tasks.sensitivity.targets import changed
 
@@ -42,7 +45,11 @@ class Setup:
     @property
     def is_coupled(self) -> bool:
         """Whether one group's best schedule depends on the others', apart from sharing one."""
-        return bool(self.experiment.limits.stated()) or self.facility.contact_matrix() is not None
+        return self.experiment.is_coupled
+
+    @property
+    def allowed(self) -> AllowedSchedules:
+        return self.experiment.requirements.allowed
 
     def points(self, inputs: Sequence[int] | np.ndarray, values: Sequence[float] | np.ndarray) -> Points:
         """A point for each value, at which only its input has moved."""
@@ -72,13 +79,15 @@ class Setup:
     def at(self, point: np.ndarray) -> Facility:
         return changed(self.facility, {key: row for key, (row,) in self._changes(point[None]).items()})
 
-    def models(self, point: np.ndarray) -> list[GroupModel]:
-        return group_models(self.at(point), self.experiment.seed)
+    def evaluator(self, points: Points, tail: float) -> Evaluator:
+        """Returns the evaluator at these points, which must all be possible."""
+        batch = ModelBatch.of(self.values(points), self.experiment.seed)
+        return Evaluator(Pricer(batch, replace(SCREENING, tail=tail)))
 
     def are_possible(self, points: Points) -> np.ndarray:
         """Values that are possible one by one may still overload a clinic, or pass a group's stated bound."""
         values = self.values(points)
         broken = np.broadcast_to(values["headcount"] > values["max_current"], values.shape).any(axis=1)
         if isinstance(self.facility.clinic, QueueClinic) and not np.isnan(values["clinic.staff"]).all():
-            broken |= Demand(values, Person(values).tallies()).is_overloaded
+            broken |= Queue(values, Person(values).tallies()).is_overloaded
         return np.logical_not(broken)

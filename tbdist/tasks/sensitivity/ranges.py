@@ -8,6 +8,7 @@ import numpy as np
 
 from tbdist.errors import InputError
 from tbdist.inputs.draws import JointDraws
+from tbdist.inputs.origins import ASSUMED, USER
 from tbdist.model.facility import Facility
 from tbdist.model.validation import (
     InvalidValueError,
@@ -19,9 +20,8 @@ from tbdist.model.validation import (
     suggestion,
     text,
 )
-from tbdist.results.inputs import ASSUMED, USER
-from tbdist.results.sensitivity import Varied
 from tbdist.tasks.sensitivity.distributions import CENTRAL, FAMILIES, Distribution, fit
+from tbdist.tasks.sensitivity.result import Varied
 from tbdist.tasks.sensitivity.targets import ALL_CU, CU, Target, refuse_unknown, targets_of
 
 SECTION = "sensitivity.inputs"

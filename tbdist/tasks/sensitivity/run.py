@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from tbdist.colgen.engine import SerialEngine
-from tbdist.colgen.options import SolverOptions
-from tbdist.colgen.progress import Progress
+from tbdist.engine import Progress, SerialEngine
+from tbdist.experiment.experiment import Experiment
+from tbdist.experiment.jobs import Outcome
 from tbdist.model.facility import Facility
 from tbdist.model.limits import Limits
+from tbdist.model.policies import FacilityPolicy
 from tbdist.parallel.runtime import Runtime
-from tbdist.results.facility_policy import FacilityPolicy
-from tbdist.results.sensitivity import Sensitivity
-from tbdist.storage.folder import Outcome
-from tbdist.tasks.experiment import Experiment
-from tbdist.tasks.sensitivity import SensitivityOptions
+from tbdist.solver.options import SolverOptions
+from tbdist.tasks.sensitivity.options import SensitivityOptions
+from tbdist.tasks.sensitivity.result import Sensitivity
 
 
 def sensitivity(
@@ -62,7 +61,7 @@ def sensitivity(
         options = (options or SensitivityOptions()).with_posterior(posterior)
     parts = {"solver": solver, "limits": limits, "current": current, "policies": policies}
     experiment = Experiment.of(facility, options, **parts, shared=shared, same_test=same_test, seed=seed)
-    return sensitivity_of(experiment, Runtime.inside(SerialEngine(), progress))._made_by(experiment)
+    return sensitivity_of(experiment, Runtime.inside(SerialEngine(), progress))
 
 
 def check(experiment: Experiment) -> None:

@@ -7,12 +7,13 @@ import numpy as np
 import yaml
 
 from tbdist.errors import InputError
+from tbdist.experiment.experiment import Experiment
+from tbdist.model.batch import group_models
 from tbdist.model.validation import checked, one_of, suggestion
-from tbdist.simulation.queue import wait_tables
 from tbdist.storage.conf import CONF
-from tbdist.tasks.experiment import Experiment
-from tbdist.tasks.sensitivity import SensitivityOptions, designs
+from tbdist.tasks.sensitivity import designs
 from tbdist.tasks.sensitivity.correlations import mixing
+from tbdist.tasks.sensitivity.options import SensitivityOptions
 from tbdist.tasks.sensitivity.points import Points, Setup
 from tbdist.tasks.sensitivity.ranges import SECTION, read_inputs
 from tbdist.tasks.sensitivity.targets import ALL_CU, CU, with_own_cu
@@ -44,7 +45,7 @@ def check_points(setup: Setup, points: Points) -> None:
         batch = points[first : first + _CHECKED_AT_ONCE]
         for point in batch[~setup.are_possible(batch)]:
             try:
-                wait_tables(setup.at(point), setup.experiment.seed)
+                group_models(setup.at(point), setup.experiment.seed)
             except InputError as error:
                 moved = zip(setup.inputs, point, strict=True)
                 values = ", ".join(
@@ -57,7 +58,7 @@ def check_points(setup: Setup, points: Points) -> None:
 
 def setup_of(experiment: Experiment) -> Setup:
     options, facility = experiment.section(SensitivityOptions), with_own_cu(experiment.facility)
-    wait_tables(facility, experiment.seed)
+    group_models(facility, experiment.seed)
     preset = _preset(options.preset or experiment.preset)
     inputs = read_inputs(facility, preset, options.inputs or {}, options.joint)
     # Only what a job's figures depend on is kept, so that a run with other options reuses the job.

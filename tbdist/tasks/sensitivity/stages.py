@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tbdist.evaluation.menu import SCHEDULES
-from tbdist.results.sensitivity import BreakEven, Information, OneWay, Outcomes, SobolIndex, TwoWay
+from tbdist.model.policies import Plan
 from tbdist.tasks.sensitivity import break_even, designs
-from tbdist.tasks.sensitivity.figures import BEST, RECOMMENDED, Figures, Plan
+from tbdist.tasks.sensitivity.figures import BEST, RECOMMENDED, Figures
 from tbdist.tasks.sensitivity.information import partial_information
 from tbdist.tasks.sensitivity.jobs import DRAW_TAIL, Jobs
 from tbdist.tasks.sensitivity.outcomes import matters, outcomes
 from tbdist.tasks.sensitivity.points import Points
+from tbdist.tasks.sensitivity.result import BreakEven, Information, OneWay, Outcomes, SobolIndex, TwoWay
 from tbdist.tasks.sensitivity.variance import sobol_indices
 
 _SLOWER_FOR_ROOTS = 4
@@ -23,7 +23,7 @@ class Stages:
 
     def __init__(self, jobs: Jobs, plans: Sequence[Plan], with_optimum: bool) -> None:
         self._jobs, self._plans, self._with_optimum = jobs, plans, with_optimum
-        self._setup, self._inputs, self._menu = jobs.setup, jobs.setup.inputs, jobs.setup.experiment.menu()
+        self._setup, self._inputs, self._menu = jobs.setup, jobs.setup.inputs, jobs.setup.allowed
         self._drawn = [self._inputs[i].shown.key for i in designs.drawn(self._inputs)]
 
     def at(self, label: str, points: Points, keeps_choices: bool = False) -> tuple[Figures, np.ndarray]:
@@ -39,7 +39,7 @@ class Stages:
         ends = itertools.accumulate(map(len, scans), initial=0)
         parts = list(itertools.starmap(slice, itertools.pairwise(ends)))
         ways = [
-            OneWay(entry.shown, tuple(scan), outcomes(figures[part], optimal[part]))
+            OneWay(entry.shown, tuple(scan), outcomes(self._menu, figures[part], optimal[part]))
             for entry, scan, part in zip(self._inputs, scans, parts, strict=True)
         ]
         return ways, self._break_evens(ways, [figures[part] for part in parts])
@@ -48,7 +48,7 @@ class Stages:
         for (i, way), block in itertools.product(enumerate(ways), self._menu.blocks):
             best, centre = scanned[i].options[:, block.groups[0]].tolist(), way.values.index(way.input.centre)
             for side in (slice(centre, None, -1), slice(centre, None)):
-                yield from break_even.brackets(i, block, way.values[side], best[side])
+                yield from break_even.brackets(self._menu.schedules, i, block, way.values[side], best[side])
 
     def _at_stake(self, bracket: break_even.Bracket, value: float, way: OneWay, scanned: Figures) -> float:
         entry, side = way.input, int(bracket.outer > bracket.inner)
@@ -66,15 +66,15 @@ class Stages:
         calls = [(self._plans, wanted[first : first + size]) for first in range(0, len(wanted), size)]
         done = self._jobs.run("Break-even values", break_even.break_even_job, calls)
         found = {}
-        for bracket, root in zip(wanted, (root for job in done for root in job["found"]), strict=True):
+        for bracket, root in zip(wanted, (root for job in done for root in job), strict=True):
             i, groups = bracket.input, bracket.block.groups
             # Where the first change of schedule is that of the test at hire, both searches end at it.
             found[i, groups, bracket.outer > bracket.inner, root["after"]] = BreakEven(
                 input=self._inputs[i].shown,
                 groups=tuple(self._setup.facility.names[g] for g in groups),
                 own_value=self._inputs[i].value_in(groups, root["value"]),
-                before=SCHEDULES[root["before"]],
-                after=SCHEDULES[root["after"]],
+                before=self._menu.schedules[root["before"]],
+                after=self._menu.schedules[root["after"]],
                 at_stake=self._at_stake(bracket, root["value"], ways[i], scanned[i]),
                 **{name: root[name] for name in ("value", "holds_at", "changed_at", "is_confirmed")},
             )
@@ -85,7 +85,9 @@ class Stages:
         across, up = (designs.spaced(e, e.shown.low, e.shown.high, count) for e in (first, second))
         points = np.repeat(self._setup.base, len(across) * len(up), axis=0)
         points[:, pair] = list(itertools.product(across, up))
-        return TwoWay((first.shown, second.shown), (across, up), outcomes(*self.at("Two-way map", points)))
+        return TwoWay(
+            (first.shown, second.shown), (across, up), outcomes(self._menu, *self.at("Two-way map", points))
+        )
 
     def information(
         self, figures: Figures, values: np.ndarray, are_dependent: bool
@@ -96,7 +98,7 @@ class Stages:
         probes = designs.probes(self._inputs)
         probed = self._jobs.figures("Inputs without effect", self._plans, probes, choices=len(probes))
         decisions, seed = (
-            [block.costs(figures.choices) for block in self._menu.blocks],
+            [block.total(figures.choices) for block in self._menu.blocks],
             self._setup.experiment.seed,
         )
         kept = values[: len(figures.choices)]
@@ -108,7 +110,9 @@ class Stages:
 
     def sobol(self, points: Points, count: int) -> list[SobolIndex]:
         """A policy that does not exist at every point has none."""
-        found: Outcomes = outcomes(self._jobs.figures("Sobol indices", self._plans, points, DRAW_TAIL))
+        found: Outcomes = outcomes(
+            self._menu, self._jobs.figures("Sobol indices", self._plans, points, DRAW_TAIL)
+        )
         policies = [policy for policy in ("fixed", "reoptimised") if np.isfinite(found.saving(policy)).all()]
         savings = np.array([found.saving(policy) for policy in policies])
         first, total = sobol_indices(savings, count, self._setup.experiment.seed)

@@ -1,23 +1,22 @@
 """The optimal policy, from the command and from Python."""
 
-from tbdist.colgen.engine import SerialEngine
-from tbdist.colgen.options import SolverOptions
-from tbdist.colgen.problem import Problem
-from tbdist.colgen.progress import Progress
-from tbdist.evaluation.menu import SCHEDULES, Menu
-from tbdist.evaluation.schedules import ScheduleSearch
+from typing import Any
+
+import numpy as np
+
+from tbdist.engine import Progress, SerialEngine
+from tbdist.evaluation.pricer import QUICK, SCREENING
+from tbdist.evaluation.recommend import recommend
+from tbdist.experiment.experiment import Experiment
+from tbdist.experiment.jobs import Outcome
+from tbdist.experiment.optimum import check_solvable, optimising
 from tbdist.model.facility import Facility
 from tbdist.model.limits import Limits
+from tbdist.model.policies import FacilityPolicy
 from tbdist.parallel.runtime import Runtime
-from tbdist.reports import console
-from tbdist.results.facility_policy import FacilityPolicy
-from tbdist.results.solution import Solution
-from tbdist.simulation.queue import wait_tables
-from tbdist.storage.checkpoint import GroupCheckpoint
-from tbdist.storage.folder import Outcome
+from tbdist.solver.options import SolverOptions
 from tbdist.storage.runs import schedule_rows, solution_files, solution_record
-from tbdist.tasks.experiment import Experiment
-from tbdist.tasks.solve.optimum import evaluating, may_be_refused, optimum, planned
+from tbdist.tasks.solve.result import Solution
 
 
 def solve(
@@ -48,38 +47,32 @@ def solve(
         SolverError: The LP solver cannot be used, or fails.
     """
     experiment = Experiment.of(facility, limits=limits, solver=solver, current=current, seed=seed)
-    with evaluating(experiment, Runtime.inside(SerialEngine(), progress)) as evaluator:
-        return optimum(experiment, evaluator)[0]._made_by(experiment)
+    with optimising(experiment, Runtime.inside(SerialEngine(), progress)) as optimiser:
+        return Solution.of(optimiser.optimum(), experiment)
 
 
 def check(experiment: Experiment) -> None:
-    if may_be_refused(experiment.solver):
-        planned(experiment)
-    else:
-        wait_tables(experiment.facility, experiment.seed)
+    check_solvable(experiment)
 
 
-def _screened_schedule(
-    search: ScheduleSearch, menu: Menu, solution: Solution, problem: Problem
-) -> list[dict]:
-    """A sweep's report shows where the advice changes, so its solves add the best schedule by the screening."""
-    best = search.best_screened(menu, {name: limit.limit for name, limit in solution.limits.items()}) or ()
-    costs = [
-        search.screened[g, SCHEDULES.index(s)] @ problem.models[g].unit_costs for g, s in enumerate(best)
-    ]
+def _advice(experiment: Experiment, solution: Solution) -> list[dict[str, Any]]:
+    """Returns the recommended schedules as rows. Only limits and contact need them evaluated in full."""
+    with experiment.evaluating(QUICK if experiment.is_coupled else SCREENING) as evaluator:
+        best = recommend(evaluator, experiment.requirements)
+    if best.plan is None:
+        return []
+    (costs,) = evaluator.alone.costs(best.tallies)
     # The screening's error must not make a schedule look better than the optimum.
     floors = [group.lower_bound or 0.0 for group in solution.groups]
-    return schedule_rows(solution.facility.names, best, map(max, costs, floors)) if best else []
+    return schedule_rows(experiment.facility.names, best.plan, np.maximum(costs, floors))
 
 
 def run(experiment: Experiment, runtime: Runtime) -> Outcome:
-    with evaluating(experiment, runtime) as evaluator:
-        solution, problem = optimum(experiment, evaluator, GroupCheckpoint.of(runtime.folder))
-        if runtime.folder:
-            return Outcome(
-                solution_record(solution),
-                solution_files(solution, runtime.engine),
-                console.solution_text(solution),
-            )
-        advice = _screened_schedule(ScheduleSearch(evaluator, problem), experiment.menu(), solution, problem)
-    return Outcome(solution_record(solution) | {"schedule": advice}, solution_files(solution, runtime.engine))
+    with optimising(experiment, runtime) as optimiser:
+        solution = Solution.of(optimiser.optimum(), experiment)
+    summary = solution_record(solution)
+    files = solution_files(solution, runtime.engine)
+    if runtime.folder:
+        return Outcome(summary, files, repr(solution))
+    # A job of a sweep has no folder. The sweep's page shows where the advice changes.
+    return Outcome(summary | {"schedule": _advice(experiment, solution)}, files)

@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from tbdist.engine import Round
 from tbdist.reports.drawing import (
     BLUE,
     GREY,
@@ -21,8 +22,8 @@ from tbdist.reports.drawing import (
 )
 from tbdist.reports.page import Picture
 from tbdist.reports.words import counted
-from tbdist.results.solution import Round, relative_gap
-from tbdist.results.study import PolicyMap
+from tbdist.solver.status import relative_gap
+from tbdist.tasks.study.result import PolicyMap
 
 _REGIONS = {"no test": PALE, "skin": ORANGE, "blood": SKY}
 _SMALLEST_GAP = 1e-12

@@ -6,21 +6,23 @@ from dataclasses import asdict
 import numpy as np
 import pyarrow as pa
 
-from tbdist.colgen.engine import MANY_GROUPS, Engine, SerialEngine
-from tbdist.model.actions import STAFF_TESTS
+from tbdist.engine import MANY_GROUPS, Engine, SerialEngine
+from tbdist.experiment.experiment import Experiment
+from tbdist.model.catalogue import BUILT_IN_NAMES
 from tbdist.model.limits import LIMITED_MEASURES
 from tbdist.reports import words
 from tbdist.reports.analysts import add_for_analysts
 from tbdist.reports.closing import add_inputs, add_model_limits
-from tbdist.reports.page import Column, Page, Picture
+from tbdist.reports.page import Page, Picture
+from tbdist.reports.table import Column
 from tbdist.reports.words import number
-from tbdist.results.study import PolicyMap, Study
 from tbdist.storage.formats import parquet_bytes
 from tbdist.tasks.compare.report import advice_page
 from tbdist.tasks.compare.tables import add_side_by_side
-from tbdist.tasks.experiment import Experiment
-from tbdist.tasks.study import ReportOptions
+from tbdist.tasks.solve.report import bounds_sentence, limit_sentences
 from tbdist.tasks.study import plots as study_plots
+from tbdist.tasks.study.options import ReportOptions
+from tbdist.tasks.study.result import PolicyMap, Study
 from tbdist.tasks.study.tables import add_simulation
 
 _MAPS_PER_WORKER = 4
@@ -28,7 +30,7 @@ _MAPS_PER_WORKER = 4
 
 def _add_limits(page: Page, study: Study) -> None:
     page.subheading("Limits")
-    page.bullets(words.limit_sentences(study.solution))
+    page.bullets(limit_sentences(study.solution))
     page.text(
         "A limit holds on average, with later years discounted, and not in "
         "every year. Nine years in ten lie in the range."
@@ -60,7 +62,7 @@ def _add_limits(page: Page, study: Study) -> None:
 def _map_table(shown: PolicyMap) -> pa.Table:
     current, undetected = np.meshgrid(shown.current, shown.undetected, indexing="ij")
     columns = {"current": current, "undetected": undetected, "time_share": shown.time_shares}
-    tests = pa.array(STAFF_TESTS).take(shown.staff_tests.ravel())
+    tests = pa.array(BUILT_IN_NAMES).take(shown.staff_tests.ravel())
     return pa.table(
         {
             "group": pa.repeat(shown.group, current.size),
@@ -113,7 +115,7 @@ def _add_maps(page: Page, study: Study, count: int, engine: Engine | None) -> No
 def _add_solver(page: Page, study: Study) -> None:
     solution = study.solution
     page.heading("How the solver converged")
-    page.text(words.bounds_sentence(solution))
+    page.text(bounds_sentence(solution))
     page.bullets(solution.notes)
     if solution.history:
         page.figures(study_plots.convergence(solution.history))
@@ -136,7 +138,7 @@ def _add_solver(page: Page, study: Study) -> None:
 
 
 def study_page(study: Study, experiment: Experiment, engine: Engine | None = None) -> Page:
-    page = advice_page(study.comparison, experiment, study)
+    page = advice_page(study.comparison, experiment, study.solution)
     if study.solution.limits:
         _add_limits(page, study)
     add_side_by_side(page, study.comparison)

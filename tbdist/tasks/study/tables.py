@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from tbdist.reports.page import Column, Page
-from tbdist.reports.words import flagged, interval, money
-from tbdist.results.study import Study
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column
+from tbdist.reports.words import flagged, money
 from tbdist.tasks.compare.tables import COUNTS
+from tbdist.tasks.study.result import Study
 
 
 def _yearly_rows(study: Study, measures: tuple[str, ...]) -> list[dict[str, Any]]:
@@ -47,7 +48,8 @@ def add_simulation(page: Page, study: Study) -> None:
         gain = study.policies["ignoring_contact"].simulated.change_from(study.policies["optimal"].simulated)
         page.text(
             f"Ignoring contact between groups would change the yearly cost by {money(gain.mean)}",
-            f"(95% interval: {interval(gain)}). Both policies are simulated with the full contact matrix.",
+            f"(95% interval: {money(gain.low)} to {money(gain.high)}).",
+            "Both policies are simulated with the full contact matrix.",
         )
     checks = []
     for name, compared in study.policies.items():

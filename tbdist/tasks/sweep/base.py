@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from tbdist.errors import InputError
-from tbdist.inputs.workforce import EVERY_GROUP
-from tbdist.results.inputs import Input
+from tbdist.inputs.origins import Input
+from tbdist.model.facility import EVERY_GROUP
 from tbdist.tasks.sweep.recipes import Recipes
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from tbdist.colgen.engine import Engine, SerialEngine
+from tbdist.engine import Engine, SerialEngine
 from tbdist.errors import InputError, TbdistError
 from tbdist.parallel.runtime import Runtime
 from tbdist.parallel.workers import Failure, SerialWorkers, Workers

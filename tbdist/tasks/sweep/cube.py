@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from tbdist.model.policies import Schedule
 from tbdist.reports.advice_plots import NO_ADVICE, is_numeric, letter
-from tbdist.results.policy import Schedule
 from tbdist.storage.formats import Row
 from tbdist.tasks.sweep.base import Base
 

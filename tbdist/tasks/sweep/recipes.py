@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tbdist.experiment.experiment import Experiment
+from tbdist.experiment.settings import Sources, experiment_from, read_sources, section
 from tbdist.parallel.options import EngineOptions
-from tbdist.tasks.experiment import Experiment
-from tbdist.tasks.registry import task_sections
-from tbdist.tasks.settings import Sources, experiment_from, read_sources, section
+from tbdist.tasks.running import TASK_SECTIONS
 
 _SOURCES_KEPT = 32
 
@@ -18,7 +18,7 @@ class Recipe(NamedTuple):
     sources: Sources
 
     def experiment(self) -> Experiment:
-        return experiment_from(self.settings, Path(), self.typed, self.sources)
+        return experiment_from(self.settings, Path(), TASK_SECTIONS, self.typed, self.sources)
 
 
 class Recipes:
@@ -28,7 +28,10 @@ class Recipes:
         self, settings: Callable[[int], Mapping[str, Any]], folder: Path, typed: Collection[str]
     ) -> None:
         self._settings, self._folder, self._typed = settings, folder, typed
-        self._sections, self._sources = ("facility", "engine", *task_sections()), dict[str, Sources]()
+        self._sections, self._sources = (
+            ("facility", "engine", "history", *TASK_SECTIONS),
+            dict[str, Sources](),
+        )
         self.files: set[Path] = set()
 
     def __call__(self, job: int) -> Recipe:
@@ -39,6 +42,6 @@ class Recipes:
             if len(self._sources) == _SOURCES_KEPT:
                 self._sources.clear()
             section(settings, "engine", EngineOptions)
-            self._sources[key] = read_sources(settings, self._folder)
+            self._sources[key] = read_sources(settings, self._folder, TASK_SECTIONS)
             self.files.update(self._sources[key].files)
         return Recipe(settings, self._typed, self._sources[key])

@@ -6,16 +6,17 @@ from functools import cache, partial
 
 import numpy as np
 
+from tbdist.experiment.experiment import Experiment
 from tbdist.reports.advice_plots import letter, line_svg, map_svg
 from tbdist.reports.analysts import add_for_analysts
 from tbdist.reports.closing import add_inputs, add_model_limits
 from tbdist.reports.context import current_policy, group_names
 from tbdist.reports.meanings import in_sentence, meaning
-from tbdist.reports.page import Column, Page, Picture
+from tbdist.reports.page import Page, Picture
+from tbdist.reports.table import Column
 from tbdist.reports.words import EXPOSURE, advice, change_of_advice, counted, in_units, money, number
-from tbdist.results.solution import OPTIMAL
+from tbdist.solver.status import OPTIMAL
 from tbdist.storage.formats import Row
-from tbdist.tasks.experiment import Experiment
 from tbdist.tasks.sweep import words
 from tbdist.tasks.sweep.base import Base
 from tbdist.tasks.sweep.cube import Cube

@@ -1,21 +1,22 @@
 """A sweep: every job checked, the missing ones run, and the results collected."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from tbdist import __version__
-from tbdist.colgen.engine import Engine
+from tbdist.engine import Engine, NoteKeeper
 from tbdist.errors import InputError
+from tbdist.experiment.experiment import Experiment
+from tbdist.experiment.jobs import JOBS, Outcome, run_jobs
+from tbdist.model.notes import Caution, SolverSwitch
 from tbdist.parallel.runtime import Runtime
 from tbdist.parallel.workers import Failure
 from tbdist.reports import console
-from tbdist.results.inputs import Caution
-from tbdist.results.solution import OPTIMAL
+from tbdist.solver.status import OPTIMAL
 from tbdist.storage.fingerprint import fingerprint
-from tbdist.storage.folder import Outcome, check_folder
+from tbdist.storage.folder import check_folder
 from tbdist.storage.formats import rows_parquet
-from tbdist.tasks.experiment import Experiment
-from tbdist.tasks.jobs import JOBS, run_jobs
 from tbdist.tasks.running import run_task
 from tbdist.tasks.sweep.base import base_values
 from tbdist.tasks.sweep.checking import checked_jobs
@@ -28,7 +29,11 @@ FIRST_FILES = ("sweep.parquet", "groups.parquet", "report.html", "report.xlsx")
 
 
 def run_job(engine: Engine, experiment: Experiment) -> Outcome:
-    return run_task(experiment, Runtime.inside(engine))
+    """Runs one job. If its LP solver had to be changed, its summary says why under `solver_switch`."""
+    progress = NoteKeeper()
+    outcome = run_task(experiment, Runtime.inside(engine, progress))
+    switches = [note for note in progress.notes if isinstance(note, SolverSwitch)]
+    return replace(outcome, summary=outcome.summary | {"solver_switch": switches[0]}) if switches else outcome
 
 
 def _run_recipe(engine: Engine, recipe: Recipe, key: str) -> Outcome:
@@ -61,11 +66,11 @@ def run_sweep(
             rows[key], groups[key] = failure_row(result), []
             statuses.add(result.exit_status)
             continue
-        rows[key], groups[key] = job_row(result) | {"folder": f"{JOBS}/{key}"}, group_rows(result)
-        statuses.add(result["exit_status"])
-        for note in result.get("notes", ()):
-            if "HiGHS" in note:
-                runtime.progress.note(note)
+        rows[key] = job_row(result.summary) | {"folder": f"{JOBS}/{key}"}
+        groups[key] = group_rows(result.summary)
+        statuses.add(result.exit_status)
+        if switch := result.summary.get("solver_switch"):
+            runtime.progress.note(switch)
 
     from tbdist.tasks.sweep.report import sweep_page
 

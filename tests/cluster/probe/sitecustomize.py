@@ -81,10 +81,10 @@ def addition(master, _):
 
 
 PATCHES = {
-    "tbdist.colgen.pricing": lambda module: watch(module, "price_grid", "price", group),
-    "tbdist.colgen.finish": lambda module: watch(module, "finish_group", "finish", group),
-    "tbdist.colgen.master": lambda module: watch(module.Master, "add", "master", addition),
-    "tbdist.lp.gurobi": lambda module: watch(module.Session, "__init__", "gurobi"),
+    "tbdist.solver.colgen.pricing": lambda module: watch(module, "price_grid", "price", group),
+    "tbdist.solver.colgen.finish": lambda module: watch(module, "finish_group", "finish", group),
+    "tbdist.solver.colgen.master": lambda module: watch(module.Master, "add", "master", addition),
+    "tbdist.solver.lp.gurobi": lambda module: watch(module.Session, "__init__", "gurobi"),
     "tbdist.tasks.sweep.run": lambda module: watch(module, "run_job", "job", job),
 }
 if "PROBE_WATCH_CONNECTING" in os.environ and "RAY_RAYLET_PID" not in os.environ:

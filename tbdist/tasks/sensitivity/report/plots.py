@@ -9,8 +9,8 @@ from tbdist.reports.drawing import BLUE, INK, ORANGE, SERIES, drawing, money_tic
 from tbdist.reports.meanings import meaning_and_group
 from tbdist.reports.missed import missed_words
 from tbdist.reports.page import Picture
-from tbdist.results.sensitivity import OneWay, Sensitivity
 from tbdist.tasks.sensitivity.report.words import amount, health_unit, policy_label, solved_policies
+from tbdist.tasks.sensitivity.result import OneWay, Sensitivity
 
 _MOST_BARS = 20
 _MOST_DOTS = 500

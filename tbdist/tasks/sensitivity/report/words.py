@@ -17,7 +17,8 @@ from tbdist.reports.words import (
     money,
     schedule_words,
 )
-from tbdist.results.sensitivity import (
+from tbdist.solver.status import OPTIMAL
+from tbdist.tasks.sensitivity.result import (
     BEST_ON_AVERAGE,
     OPTIMUM_TOLERANCE,
     SCHEDULE_TOLERANCE,
@@ -25,7 +26,6 @@ from tbdist.results.sensitivity import (
     Sensitivity,
     Varied,
 )
-from tbdist.results.solution import OPTIMAL
 
 POLICIES = {
     "fixed": "Recommended schedules, held fixed",

@@ -1,0 +1,76 @@
+"""Policies priced on a small grid of one group's states, for groups that the cohort model does not suit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tbdist.model.catalogue import NO_TEST, Action
+from tbdist.model.group_model import GroupModel
+from tbdist.model.policies import GroupPolicy, Schedule
+from tbdist.solver.dp import spaces
+from tbdist.solver.dp.evaluate import policy_on_grid
+from tbdist.solver.dp.grid import Grid
+from tbdist.solver.dp.strategy import is_tiny
+from tbdist.solver.dp.window import horizon, stated_window, tight_window
+
+_MOST_EXACT_NODES = 450
+_MOST_EXACT_PEOPLE = 48
+
+
+def grid_for(model: GroupModel) -> Grid:
+    """Returns a smooth grid, or one of every state where a person is a large share of the group.
+
+    A schedule's values have no kinks, so either is accurate for it.
+    """
+    years = horizon(model.discount)
+    window = stated_window(model.dynamics, years)
+    if not is_tiny(window):
+        window = tight_window(model.dynamics, years)
+    staff, _, undetected = window.shape
+    if staff * undetected <= _MOST_EXACT_NODES and window.new[1] + window.current[1] <= _MOST_EXACT_PEOPLE:
+        return spaces.every_state_grid(model.dynamics, window)
+    return spaces.smooth_grid(model.dynamics, window)
+
+
+def price_on_grid(model: GroupModel, policy: GroupPolicy) -> np.ndarray:
+    """Returns the discounted tally of any one policy."""
+    return policy_on_grid(grid_for(model), model, policy)
+
+
+def schedules_on_grid(model: GroupModel, schedules: Sequence[Schedule]) -> np.ndarray:
+    """Returns the discounted tallies of many schedules, as [schedule, measure]. They share their matrices."""
+    grid = grid_for(model)
+    tallies: dict[Schedule, np.ndarray] = {}
+    for hire_test in dict.fromkeys(schedule.hire_test for schedule in schedules):
+        alike = [schedule for schedule in schedules if schedule.hire_test == hire_test]
+        tallies |= _with_one_hire_test(grid, model, alike)
+    return np.maximum([tallies[schedule] for schedule in schedules], 0.0)
+
+
+def _with_one_hire_test(
+    grid: Grid, model: GroupModel, schedules: Sequence[Schedule]
+) -> dict[Schedule, np.ndarray]:
+    """Solves for each schedule's discounted occupancy at the start of a cycle: idle years, and then a test year."""
+    idle = Action(schedules[0].hire_test, NO_TEST).code
+    idle_step = model.discount * grid.transitions(np.array(idle))
+    identity = np.eye(grid.size)
+    powers = [identity]
+    for _ in range(max(schedule.period for schedule in schedules) - 1):
+        powers.append(powers[-1] @ idle_step)
+    after_idle_years = np.array(powers)
+    during_idle_years = np.cumsum(after_idle_years, axis=0) - after_idle_years
+
+    tallies: dict[Schedule, np.ndarray] = {}
+    for staff_test in dict.fromkeys(schedule.staff_test for schedule in schedules):
+        alike = [schedule for schedule in schedules if schedule.staff_test == staff_test]
+        idle_years = [schedule.period - 1 for schedule in alike]
+        tested = Action(schedules[0].hire_test, staff_test).code
+        cycles = after_idle_years[idle_years] @ (model.discount * grid.transitions(np.array(tested)))
+        starts = np.broadcast_to(grid.start.reshape(-1, 1), (len(alike), grid.size, 1))
+        at_cycle_start = np.linalg.solve(identity - cycles.transpose(0, 2, 1), starts).transpose(0, 2, 1)
+        in_idle_years = grid.by_state((at_cycle_start @ during_idle_years[idle_years])[:, 0])
+        in_test_years = grid.by_state((at_cycle_start @ after_idle_years[idle_years])[:, 0])
+        totals = model.tally(grid.states, idle, in_idle_years)
+        totals += model.tally(grid.states, tested, in_test_years)
+        tallies |= zip(alike, totals, strict=True)
+    return tallies

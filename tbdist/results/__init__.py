@@ -1,1 +1,0 @@
-"""Policies and solutions, as plain data."""

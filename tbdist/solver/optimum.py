@@ -1,0 +1,110 @@
+"""What a solve finds, as plain records."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from tbdist.engine import Round
+from tbdist.errors import InputError
+from tbdist.model.catalogue import Action
+from tbdist.model.facility import Facility
+from tbdist.model.policies import GroupPolicy, Mixture, Plan, Policy, likeliest
+from tbdist.model.validation import suggestion
+from tbdist.solver.dp.window import Window
+from tbdist.solver.status import OPTIMAL, relative_gap
+
+
+@dataclass(frozen=True)
+class GroupSolution:
+    """`method` is `certified` or `estimated`. Under limits only the facility has bounds, and these are None."""
+
+    name: str
+    policy: GroupPolicy
+    objective: float
+    lower_bound: float | None
+    upper_bound: float | None
+    status: str
+    method: str
+    window: Window
+    sweeps: int
+
+    @property
+    def is_finished(self) -> bool:
+        return self.status == OPTIMAL
+
+
+@dataclass(frozen=True)
+class LimitResult:
+    """All per year. `margin` is kept free of the limit for the error in `used`."""
+
+    limit: float
+    used: float
+    price: float
+    margin: float = 0.0
+
+
+@dataclass(frozen=True)
+class Unmixed:
+    """The cheapest policy found that meets the limits without a coin toss."""
+
+    policy: Mapping[str, Policy]
+    objective: float
+    used: Mapping[str, float]
+
+
+@dataclass(frozen=True, repr=False)
+class Optimum:
+    """The optimal policy, with its bounds. `tbdist.Solution` describes the fields."""
+
+    facility: Facility
+    status: str
+    objective: float
+    lower_bound: float
+    upper_bound: float
+    certified: bool
+    groups: tuple[GroupSolution, ...]
+    lp_solver: str
+    engine: str
+    rounds: int
+    columns: int
+    seconds: float
+    history: tuple[Round, ...] = ()
+    limits: Mapping[str, LimitResult] = field(default_factory=dict)
+    unmixed: Unmixed | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def gap(self) -> float:
+        """(upper − lower) / upper."""
+        return relative_gap(self.lower_bound, self.upper_bound)
+
+    @property
+    def meets_limits(self) -> bool:
+        """False only after stopping short. There is then no upper bound, and the gap is 1."""
+        return math.isfinite(self.upper_bound)
+
+    @property
+    def policy(self) -> dict[str, GroupPolicy]:
+        """Each group's policy, by name."""
+        return {group.name: group.policy for group in self.groups}
+
+    @property
+    def plan(self) -> Plan:
+        """Each group's policy, in the order of the groups."""
+        return tuple(group.policy for group in self.groups)
+
+    @property
+    def mixed_groups(self) -> list[str]:
+        """The groups that toss a coin between policies."""
+        return [group.name for group in self.groups if isinstance(group.policy, Mixture)]
+
+    def group(self, name: str) -> GroupSolution:
+        """One group's part, by name. An unknown name raises `InputError`."""
+        for group in self.groups:
+            if group.name == name:
+                return group
+        raise InputError(f"group is {name!r}, but no group has that name.{suggestion(name, self.policy)}")
+
+    def action(self, group: str, new: int, current: int, undetected: int) -> Action:
+        """The tests to give with these numbers of hires, staff and undetected. In a mixture, the likeliest policy's."""
+        return likeliest(self.group(group).policy).action(new, current, undetected)

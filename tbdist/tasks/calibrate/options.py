@@ -1,0 +1,15 @@
+"""The settings of `task=calibrate`."""
+
+from dataclasses import dataclass
+
+from tbdist.model.validation import CHANCE, setting, validate
+
+
+@dataclass(frozen=True)
+class CalibrateOptions:
+    """The infection rate to reach under the current policy."""
+
+    target: float = setting(CHANCE, 0.02)
+
+    def __post_init__(self) -> None:
+        validate(self, "calibrate.")

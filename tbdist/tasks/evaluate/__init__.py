@@ -1,0 +1,1 @@
+"""`tbdist.evaluate`: one policy's expected cost and counts. It has no command."""

@@ -1,0 +1,93 @@
+"""One policy's expected totals."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from tbdist.evaluation.evaluator import Evaluator, is_within
+from tbdist.experiment.experiment import Experiment
+from tbdist.model.limits import LIMITED_MEASURES
+from tbdist.model.policies import GroupPolicy, Plan, Schedule
+from tbdist.model.tally import MEASURES, Tally
+from tbdist.reports.page import Page
+from tbdist.storage.formats import arrow_table
+from tbdist.tasks.evaluate.report import evaluation_page, evaluation_text
+from tbdist.tasks.result import Result
+
+_OPTIMUM_SLACK = 1.001
+"""An optimal policy uses all of a limit, so the error of evaluating it again may take it just past."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Result):
+    """One policy's expected totals. They are computed, not sampled.
+
+    Tables: `groups`, with each group's cost and tally per year.
+
+    Attributes:
+        policy: Each group's policy, by name.
+        tallies: Discounted totals, as [group, field of `Tally`].
+        costs: Each group's discounted cost.
+    """
+
+    policy: Mapping[str, GroupPolicy]
+    tallies: np.ndarray
+    costs: np.ndarray
+    discount: float
+
+    @classmethod
+    def of(cls, plan: Plan, evaluator: Evaluator, experiment: Experiment) -> "Evaluation":
+        tallies = evaluator.tallies(plan)
+        (costs,) = evaluator.alone.costs(tallies)
+        policy = dict(zip(experiment.facility.names, plan, strict=True))
+        return cls(policy, tallies[0], costs, experiment.facility.discount, _experiment=experiment)
+
+    @property
+    def discounted_cost(self) -> float:
+        """The whole facility's."""
+        return float(self.costs.sum())
+
+    @property
+    def cost_per_year(self) -> float:
+        """(1 − discount) times the discounted cost."""
+        return self.discounted_cost * (1 - self.discount)
+
+    @property
+    def per_year(self) -> Tally:
+        """(1 − discount) times the discounted totals, as in a limit."""
+        return Tally.of(self.tallies.sum(axis=0) * (1 - self.discount))
+
+    @property
+    def infection_rate(self) -> float:
+        """New infections over hires plus stayers."""
+        return self.per_year.infections / self.per_year.exposed if self.per_year.exposed else 0.0
+
+    @property
+    def is_schedule(self) -> bool:
+        """Whether every group follows a schedule."""
+        return all(isinstance(policy, Schedule) for policy in self.policy.values())
+
+    def breaks(self, limits: Mapping[str, float]) -> bool:
+        """Says whether it uses more than one of these yearly limits."""
+        slack = 1.0 if self.is_schedule else _OPTIMUM_SLACK
+        used = self.per_year
+        return not all(
+            is_within(getattr(used, LIMITED_MEASURES[name]), limit * slack) for name, limit in limits.items()
+        )
+
+    def __repr__(self) -> str:
+        return evaluation_text(self)
+
+    def tables(self) -> dict[str, pa.Table]:
+        per_year = self.tallies * (1 - self.discount)
+        columns = {
+            "group": list(self.policy),
+            "discounted_cost": self.costs,
+            "cost_per_year": self.costs * (1 - self.discount),
+        }
+        return {"groups": arrow_table(columns | dict(zip(MEASURES, per_year.T, strict=True)))}
+
+    def _page(self, experiment: Experiment) -> Page:
+        return evaluation_page(self, experiment)

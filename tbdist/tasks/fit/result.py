@@ -1,0 +1,175 @@
+"""What a fit to a testing log returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from tbdist.experiment.experiment import Experiment
+from tbdist.model.facility import Facility
+from tbdist.model.policies import Schedule
+from tbdist.reports.page import Page
+from tbdist.solver.status import INFEASIBLE, OPTIMAL
+from tbdist.storage.formats import arrow_table
+from tbdist.storage.tables import tables_of_rows
+from tbdist.tasks.result import Result
+from tbdist.tasks.spread import Spread
+
+NOT_CONVERGED = "not_converged"
+LARGEST_R_HAT = 1.1
+MOSTLY_PRIOR = 0.5
+FEWEST_SHOWN = 5
+"""A smaller count of positives, other than 0, could point to a person. Results hold None in its place."""
+TOO_MANY, TOO_FEW, UNLIKE_OTHERS = "too_many", "too_few", "unlike_others"
+
+
+class Convergence(NamedTuple):
+    """The worst split R-hat and effective sample size of any unknown, from `chains` of `steps` each."""
+
+    r_hat: float
+    effective_draws: float
+    chains: int
+    steps: int
+
+    @property
+    def has_converged(self) -> bool:
+        return bool(self.r_hat <= LARGEST_R_HAT)
+
+
+class Fitted(NamedTuple):
+    """An input's prior and posterior, each with its 95% interval. `key` is its column of the draws.
+
+    The prior's `mean` is its centre, which is the median.
+    `prior_share` is the posterior's variance over the prior's, on the logit scale.
+    """
+
+    key: str
+    prior: Spread
+    posterior: Spread
+    prior_share: float
+
+    @property
+    def group(self) -> str | None:
+        """None for an input that groups share."""
+        name = self.key.rpartition(".")[0].partition("groups.")[2]
+        return None if name in ("", "all") else name
+
+    @property
+    def is_mostly_prior(self) -> bool:
+        return self.prior_share > MOSTLY_PRIOR
+
+
+@dataclass(frozen=True)
+class FittedGroup:
+    """`schedule` is the best on average. `chance_true` is that a next routine round's positive is an infection.
+
+    `trigger` is the fewest confirmed positives, in one more round of `trigger_test` for the whole group, after which
+    the best on average has a routine test: 0 if it has one already, and None if no count would do.
+    `unexpected_from` is the fewest that the fit gives a chance of under 1% in that round.
+    `is_required` says that a `max_interval` leaves no choice but routine tests, whether they pay or not. `is_shared`
+    says that the advice is for several groups that share a schedule. `is_for_limits` says that the facility's
+    limits make `schedule` another than the one that would pay.
+    """
+
+    name: str
+    base_risk: Spread
+    prevalence: Spread
+    break_even_risk: float | None
+    chance_testing_pays: float
+    schedule: Schedule
+    trigger: int | None
+    trigger_test: str
+    unexpected_from: int | None
+    chance_true: float
+    chance_true_if_confirmed: float
+    is_mostly_prior: bool
+    has_data: bool
+    is_required: bool = False
+    is_shared: bool = False
+    is_for_limits: bool = False
+
+
+class Predicted(NamedTuple):
+    """First positives in one group, or in one year's tests of one kind, beside the model's mean and 95% range."""
+
+    group: str | None
+    year: int | None
+    test: str | None
+    tested: int
+    observed: int | None
+    predicted: Spread
+
+
+class Flag(NamedTuple):
+    """A row of the log, a year or a group that the model cannot explain. None stands for all.
+
+    `kind` is too_many or too_few positives, or unlike_others. `ratio` is what was found over what was expected.
+    With `counts_confirmed`, the count is of those who were positive twice.
+    """
+
+    kind: str
+    group: str | None
+    year: int | None = None
+    reason: str | None = None
+    test: str | None = None
+    observed: int | None = None
+    ratio: float | None = None
+    counts_confirmed: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Result):
+    """Each group's risk, as a testing log shows it.
+
+    Tables: `groups`, `inputs`, `counts`, `posterior` and, if there are any, `flags`.
+
+    Attributes:
+        facility: The hospital at the posterior means.
+        groups: Each group's risk and advice.
+        posterior: Joint draws, by the inputs' keys.
+        inputs: Each fitted input's prior and posterior.
+        predicted: The log's counts beside the model's.
+        flags: The parts of the log that the model cannot explain.
+        convergence: How well the chains agree.
+        notes: What the log or the settings leave in doubt.
+        meets_limits: False if no schedules keep the limits. Each group then has its best without them.
+    """
+
+    facility: Facility
+    groups: tuple[FittedGroup, ...]
+    posterior: Mapping[str, np.ndarray]
+    inputs: tuple[Fitted, ...]
+    predicted: tuple[Predicted, ...]
+    flags: tuple[Flag, ...]
+    convergence: Convergence
+    notes: tuple[str, ...]
+    meets_limits: bool = True
+
+    @property
+    def status(self) -> str:
+        """`optimal`; `not_converged` if the chains do not agree; `infeasible` if no schedules keep the limits."""
+        if not self.convergence.has_converged:
+            return NOT_CONVERGED
+        return OPTIMAL if self.meets_limits else INFEASIBLE
+
+    def __repr__(self) -> str:
+        from tbdist.reports.console import paragraph
+        from tbdist.tasks.fit.words import fit_text, flag_sentences
+
+        notes = [paragraph(f"Note: {note}") for note in (*flag_sentences(self), *self.notes)]
+        return "\n".join([fit_text(self, self._inputs.today), *notes])
+
+    def tables(self) -> dict[str, pa.Table]:
+        from tbdist.tasks.fit.files import fit_record
+
+        record = fit_record(self)
+        rows = {name: record[name] for name in ("groups", "inputs", "flags")}
+        counts = [part._asdict() | {"predicted": part.predicted._asdict()} for part in self.predicted]
+        return tables_of_rows(**rows, counts=counts) | {"posterior": arrow_table(self.posterior)}
+
+    def _page(self, experiment: Experiment) -> Page:
+        from tbdist.tasks.fit.report import fit_page
+
+        return fit_page(self, experiment)

@@ -1,1 +1,0 @@
-"""Results as a Python user meets them: their summaries, tables and reports."""

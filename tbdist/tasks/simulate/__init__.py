@@ -1,0 +1,1 @@
+"""`tbdist.simulate`: one policy's simulated years. It has no command."""
