@@ -20,7 +20,7 @@ from benchmarks.measure import show
 from benchmarks.peer_solvers import PEERS
 from tbdist.model.batch import group_models
 from tbdist.model.facility import Facility
-from tbdist.reports.drawing import drawing, plain_ticks
+from tbdist.reports.plots import label_ticks, new_plot
 from tbdist.solver.dp import spaces
 from tbdist.solver.dp.strategy import strategy_for
 
@@ -112,12 +112,12 @@ def _curve(name: str, axis: str, facilities: dict[int, Facility]) -> None:
     for size, answer in zip(facilities, answers, strict=True):
         show(f"{axis}: {size:,}", f"{answer[1]:.2f} s", f"{answer[2]:.0f} MB")
     for index, measure in ((1, "Seconds"), (2, "Peak memory, MB")):
-        with drawing(4.2, 2.8) as made:
+        with new_plot(4.2, 2.8) as made:
             made.axes.plot(list(facilities), [answer[index] for answer in answers], "o-")
             made.axes.set(
                 xscale="log" if name == "headcount" else "linear", xlabel=axis, ylabel=measure, ylim=(0, None)
             )
-            made.axes.xaxis.set_major_formatter(plain_ticks())
+            label_ticks(made.axes.xaxis, "{:g}".format)
         (_IMAGES / f"{name}_{'time' if index == 1 else 'memory'}.svg").write_bytes(made.svg)
 
 

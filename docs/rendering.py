@@ -4,7 +4,7 @@ from pathlib import Path
 
 import jinja2
 
-from tbdist.reports import words
+from tbdist.reports.former import words
 from tbdist.tasks.fit.words import chance, with_interval
 
 DOCS = Path(__file__).parent

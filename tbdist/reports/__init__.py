@@ -1,1 +1,1 @@
-"""What all pages share: the page itself, drawing and words."""
+"""What all reports share: formats, tables, the page, its workbook, plots and words. It knows no task."""

@@ -1,155 +1,181 @@
-"""Cost and advice against one or two settings. Each distinct piece of advice has a letter."""
+"""Results and advice against one or two settings. Each distinct piece of advice has a letter."""
+
+from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from matplotlib.axis import Axis
-from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap, to_rgb
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from tbdist.reports.drawing import BLUE, GREY, INK, ORANGE, SERIES, drawing, money_ticks, shortened
-from tbdist.reports.meanings import meaning
-from tbdist.reports.words import in_units
+from tbdist.model.description import Unit
+from tbdist.reports import plots
+from tbdist.reports.plots import BLUE, CELLS, COLOURS, GREY, INK, ORANGE, Plot, new_plot, shortened
+from tbdist.reports.settings import Setting
+from tbdist.reports.table import is_number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 NO_ADVICE = -1
-MOST_LETTERS = len(SERIES)
+MOST_LETTERS = len(COLOURS)
 """A map with more kinds of advice would repeat its colours."""
-_MOST_TICKS, _MOST_LABELLED = 6, 150
+_MOST_TICKS = 6
+_MOST_MARKERS = 40
+_MOST_LABELLED_CELLS = 150
+
+
+class Steps(NamedTuple):
+    """A setting, with the values that it takes along one side of a plot."""
+
+    setting: Setting
+    values: Sequence[Any]
+
+    @property
+    def are_numbers(self) -> bool:
+        return all(map(is_number, self.values))
+
+
+class Scale(NamedTuple):
+    """What a plot's height or colour measures."""
+
+    title: str
+    unit: Unit
 
 
 def letter(index: int) -> str:
+    """Returns A for 0, Z for 25, AA for 26, and nothing for `NO_ADVICE`."""
     return "" if index < 0 else letter(index // 26 - 1) + chr(ord("A") + index % 26)
 
 
-def is_numeric(values: Sequence[Any]) -> bool:
-    return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
-
-
 def _tint(index: int) -> tuple[float, ...]:
-    return tuple(0.45 * part + 0.55 for part in to_rgb(SERIES[index % len(SERIES)]))
+    """Returns the pale colour of a piece of advice."""
+    channels = bytes.fromhex(COLOURS[index % len(COLOURS)].removeprefix("#"))
+    return tuple(0.45 * channel / 255 + 0.55 for channel in channels)
 
 
-def _title(key: str) -> str:
-    return textwrap.fill(shortened(meaning(key), 90), 48)
+def _title(setting: Setting) -> str:
+    return textwrap.fill(shortened(setting.meaning, 90), 48)
 
 
-def _label_cells(axis: Axis, key: str, values: Sequence[Any]) -> None:
-    places = range(0, len(values), 1 + (len(values) - 1) // _MOST_TICKS)
-    axis.set_ticks(list(places), [shortened(in_units(key, values[k]), 14) for k in places], fontsize=9)
-    axis.set_label_text(_title(key))
+def _label_cells(axis: Axis, steps: Steps) -> None:
+    count = len(steps.values)
+    places = range(0, count, 1 + (count - 1) // _MOST_TICKS)
+    labels = [shortened(steps.setting.write(steps.values[place]), 14) for place in places]
+    axis.set_ticks(list(places), labels, fontsize=9)
+    axis.set_label_text(_title(steps.setting))
 
 
-def line_svg(
-    name: str,
-    values: Sequence[Any],
-    series: dict[str, np.ndarray],
-    advice: np.ndarray,
-    is_money: bool,
-    base: Any = None,
-) -> bytes:
-    """Each series against one setting, over bands of equal advice. A `base` value within the plot is marked."""
-    x = np.array(values, dtype=float) if is_numeric(values) else np.arange(len(values))
-    pad = 0.04 * (np.ptp(x) or 1.0) if is_numeric(values) else 0.5
-    edges = np.concatenate([[x[0] - pad], (x[1:] + x[:-1]) / 2, [x[-1] + pad]])
+def _draw_bands(axes: Axes, edges: np.ndarray, advice: np.ndarray) -> None:
+    """Tints and letters each run of equal advice. Step k reaches from edges[k] to edges[k + 1]."""
     starts = np.flatnonzero(np.diff(advice, prepend=NO_ADVICE - 1))
-    with drawing(5.6, 3.9) as made:
-        axes = made.axes
-        for first, end in zip(starts, [*starts[1:], len(x)], strict=True):
-            if advice[first] != NO_ADVICE:
-                axes.axvspan(edges[first], edges[end], color=_tint(advice[first]), alpha=0.45, linewidth=0)
-            if edges[end] - edges[first] > 0.03 * np.ptp(edges):
-                middle, where = (edges[first] + edges[end]) / 2, axes.get_xaxis_transform()
-                axes.text(
-                    middle,
-                    1.01,
-                    letter(advice[first]),
-                    transform=where,
-                    ha="center",
-                    va="bottom",
-                    weight="bold",
-                )
-            if first:
-                axes.axvline(edges[first], color=INK, linestyle=":", linewidth=0.8)
-        for (title, y), colour, marker in zip(series.items(), (BLUE, ORANGE, GREY), "os^", strict=False):
-            style = marker * (len(x) <= 40) + "-" * is_numeric(values) or marker
+    for start, end in zip(starts, [*starts[1:], len(advice)], strict=True):
+        if advice[start] != NO_ADVICE:
+            axes.axvspan(edges[start], edges[end], color=_tint(advice[start]), alpha=0.45, linewidth=0)
+        if edges[end] - edges[start] > 0.03 * np.ptp(edges):
+            middle = (edges[start] + edges[end]) / 2
+            above = axes.get_xaxis_transform()
+            name = letter(advice[start])
+            axes.text(middle, 1.01, name, transform=above, ha="center", va="bottom", weight="bold")
+        if start:
+            axes.axvline(edges[start], color=INK, linestyle=":", linewidth=0.8)
+
+
+def line_plot(
+    steps: Steps, scale: Scale, lines: Mapping[str, np.ndarray], advice: np.ndarray, base: Any = None
+) -> Plot:
+    """Draws each named line against one setting, over bands of equal advice, and marks the `base` value."""
+    if steps.are_numbers:
+        places = np.array(steps.values, dtype=float)
+        margin = 0.04 * (np.ptp(places) or 1.0)
+    else:
+        places = np.arange(len(steps.values))
+        margin = 0.5
+    edges = np.concatenate([[places[0] - margin], (places[1:] + places[:-1]) / 2, [places[-1] + margin]])
+    has_markers = len(places) <= _MOST_MARKERS or not steps.are_numbers
+    with new_plot(5.6, 3.9) as plot:
+        axes = plot.axes
+        _draw_bands(axes, edges, advice)
+        for (name, heights), colour, marker in zip(lines.items(), (BLUE, ORANGE, GREY), "os^", strict=False):
             axes.plot(
-                x,
-                y,
-                style,
+                places,
+                heights,
+                marker=marker if has_markers else "",
+                linestyle="-" if steps.are_numbers else "",
                 color=colour,
                 markersize=5,
                 fillstyle="full" if marker == "o" else "none",
-                label=title,
+                label=name,
             )
-        axes.set(xlabel=_title(name), xlim=(edges[0], edges[-1]))
-        axes.set_ylabel("Cost over all years, discounted" if is_money else next(iter(series)))
-        if is_numeric(values):
-            axes.xaxis.set_major_locator(MaxNLocator(5, integer=all(isinstance(v, int) for v in values)))
-            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: in_units(name, float(value))))
-            if is_numeric([base]) and edges[0] <= base <= edges[-1]:
+        axes.set(xlabel=_title(steps.setting), ylabel=scale.title, xlim=(edges[0], edges[-1]))
+        if steps.are_numbers:
+            plots.limit_ticks(axes.xaxis, 5, are_whole=all(isinstance(value, int) for value in steps.values))
+            plots.label_ticks(axes.xaxis, steps.setting.write)
+            if is_number(base) and edges[0] <= base <= edges[-1]:
                 foot = axes.get_xaxis_transform()
                 axes.plot(base, 0.02, "v", color=INK, transform=foot, scaley=False, label="Base value")
         else:
-            _label_cells(axes.xaxis, name, values)
-        if is_money:
-            axes.yaxis.set_major_formatter(money_ticks())
-        made.figure.legend(loc="outside lower center", ncols=4, fontsize=9, columnspacing=1, handlelength=1.5)
-    return made.svg
+            _label_cells(axes.xaxis, steps)
+        if scale.unit is Unit.MONEY:
+            plots.money_ticks(axes.yaxis)
+        plot.legend_below(ncols=4, columnspacing=1, handlelength=1.5)
+    return plot
 
 
-def _borders(advice: np.ndarray) -> LineCollection:
-    across = [[(i + 0.5, j - 0.5), (i + 0.5, j + 0.5)] for i, j in np.argwhere(advice[1:] != advice[:-1])]
-    along = [
-        [(i - 0.5, j + 0.5), (i + 0.5, j + 0.5)] for i, j in np.argwhere(advice[:, 1:] != advice[:, :-1])
-    ]
-    return LineCollection(across + along, colors=INK, linewidths=1.1)
+def _draw_borders(axes: Axes, advice: np.ndarray) -> None:
+    """Draws a line between neighbouring cells that differ in advice."""
+    across, up = np.nonzero(advice[1:] != advice[:-1])
+    axes.vlines(across + 0.5, up - 0.5, up + 0.5, colors=INK, linewidths=1.1)
+    across, up = np.nonzero(advice[:, 1:] != advice[:, :-1])
+    axes.hlines(up + 0.5, across - 0.5, across + 0.5, colors=INK, linewidths=1.1)
+    axes.set(xlim=(-0.5, advice.shape[0] - 0.5), ylim=(-0.5, advice.shape[1] - 0.5))
 
 
-def map_svg(
-    names: Sequence[str],
-    values: Sequence[Sequence[Any]],
-    advice: np.ndarray,
-    heat: tuple[str, np.ndarray] | None = None,
-) -> bytes:
-    """`advice[i, j]` at the first setting's value i and the second's j. A titled `heat` gives the colour."""
-    with drawing(5.4, 4.2) as made:
-        axes, common = made.axes, dict[str, Any](origin="lower", aspect="auto", interpolation="none")
-        if heat is None:
-            tints = ListedColormap([_tint(k) for k in range(advice.max() + 1)] or ["white"])
-            axes.imshow(
-                np.ma.masked_less(advice.T, 0), tints, vmin=-0.5, vmax=max(advice.max(), 0) + 0.5, **common
-            )
-            for index in np.unique(advice[advice != NO_ADVICE]):
-                cells = np.argwhere(advice == index)
-                central = cells[np.square(cells - cells.mean(axis=0)).sum(axis=1).argmin()]
-                for i, j in cells if advice.size <= _MOST_LABELLED else [central]:
-                    axes.text(i, j, letter(index), ha="center", va="center", fontsize=9)
-        else:
-            image = axes.imshow(np.ma.masked_invalid(heat[1].T), "cividis", **common)
-            made.figure.colorbar(image, label=heat[0], format=money_ticks() if "cost" in heat[0] else None)
-        axes.add_collection(_borders(advice))
-        _label_cells(axes.xaxis, names[0], values[0])
-        _label_cells(axes.yaxis, names[1], values[1])
-    return made.svg
+def _label_sides(axes: Axes, sides: Sequence[Steps]) -> None:
+    _label_cells(axes.xaxis, sides[0])
+    _label_cells(axes.yaxis, sides[1])
 
 
-def count_map_svg(
-    names: Sequence[str], values: Sequence[Sequence[Any]], counts: np.ndarray, title: str
-) -> bytes:
-    """For more kinds of advice than letters could tell apart: `counts[i, j]` groups differ there."""
-    with drawing(5.8, 4.2) as made:
-        most = max(int(counts.max()), 1)
-        cells = np.ma.masked_less(counts.T, 0)
-        image = made.axes.imshow(
-            cells, "Oranges", vmin=0, vmax=most, origin="lower", aspect="auto", interpolation="none"
-        )
-        made.figure.colorbar(image, label=title, ticks=MaxNLocator(5, integer=True))
-        for i, j in np.argwhere(counts != NO_ADVICE) if counts.size <= _MOST_LABELLED else ():
-            colour = "white" if counts[i, j] > 0.6 * most else INK
-            made.axes.text(i, j, str(counts[i, j]), ha="center", va="center", fontsize=9, color=colour)
-        _label_cells(made.axes.xaxis, names[0], values[0])
-        _label_cells(made.axes.yaxis, names[1], values[1])
-    return made.svg
+def advice_map(sides: Sequence[Steps], advice: np.ndarray) -> Plot:
+    """Draws `advice[i, j]`, which holds at the first side's value i and the second's j, as tints and letters."""
+    kinds = max(advice.max() + 1, 1)
+    with new_plot(5.4, 4.2) as plot:
+        tints = plots.palette([_tint(index) for index in range(kinds)])
+        plot.axes.imshow(np.ma.masked_less(advice.T, 0), tints, vmin=-0.5, vmax=kinds - 0.5, **CELLS)
+        for index in np.unique(advice[advice != NO_ADVICE]):
+            cells = np.argwhere(advice == index)
+            if advice.size > _MOST_LABELLED_CELLS:
+                cells = cells[[np.square(cells - cells.mean(axis=0)).sum(axis=1).argmin()]]
+            for across, up in cells:
+                plot.axes.text(across, up, letter(index), ha="center", va="center", fontsize=9)
+        _draw_borders(plot.axes, advice)
+        _label_sides(plot.axes, sides)
+    return plot
+
+
+def heat_map(sides: Sequence[Steps], scale: Scale, values: np.ndarray, advice: np.ndarray) -> Plot:
+    """Draws `values[i, j]` as colours, with lines where the advice changes."""
+    with new_plot(5.4, 4.2) as plot:
+        image = plot.axes.imshow(np.ma.masked_invalid(values.T), "cividis", **CELLS)
+        bar = plot.figure.colorbar(image, label=scale.title)
+        if scale.unit is Unit.MONEY:
+            plots.money_ticks(bar.ax.yaxis)
+        _draw_borders(plot.axes, advice)
+        _label_sides(plot.axes, sides)
+    return plot
+
+
+def count_map(sides: Sequence[Steps], title: str, counts: np.ndarray) -> Plot:
+    """Draws whole `counts[i, j]` as colours and digits. A cell with `NO_ADVICE` stays blank."""
+    most = max(int(counts.max()), 1)
+    with new_plot(5.8, 4.2) as plot:
+        image = plot.axes.imshow(np.ma.masked_less(counts.T, 0), "Oranges", vmin=0, vmax=most, **CELLS)
+        plots.limit_ticks(plot.figure.colorbar(image, label=title).ax.yaxis, 5, are_whole=True)
+        if counts.size <= _MOST_LABELLED_CELLS:
+            for across, up in np.argwhere(counts != NO_ADVICE):
+                count = counts[across, up]
+                colour = "white" if count > 0.6 * most else INK
+                plot.axes.text(across, up, str(count), ha="center", va="center", fontsize=9, color=colour)
+        _label_sides(plot.axes, sides)
+    return plot

@@ -1,43 +1,51 @@
-"""The terms of the economic evaluation, and where a page meets each item of the CHEERS 2022 checklist.
+"""The terms of the economic evaluation, where a page meets each item of CHEERS 2022, and the model's limits.
 
-The items are those of Husereau and others, BMJ 2022;376:e067975.
+The checklist's items are those of Husereau and others, BMJ 2022;376:e067975.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from tbdist.inputs.origins import USER, Input
+from tbdist.model.catalogue import SKIN
 from tbdist.model.facility import Facility
-from tbdist.reports.context import PRESET, setting_named
-from tbdist.reports.meanings import is_money
-from tbdist.reports.missed import missed_words
+from tbdist.model.parameters import QueueClinic
+from tbdist.reports.blocks import Topic
+from tbdist.reports.context import shared_input
+from tbdist.reports.formats import ORDINAL, currency
+from tbdist.reports.inputs import INPUTS_HEADING
+from tbdist.reports.measures import missed_words
 from tbdist.reports.page import Page
+from tbdist.reports.settings import PRESET, Setting
 from tbdist.reports.table import Column
-from tbdist.reports.words import listed
+from tbdist.reports.words import exposure_sentence, listed, sentences
 from tbdist.storage.conf import price_year
 
-_ABOVE, _YOURS = "Above", "For the author to add"
-_INPUTS, _LEFT_OUT = "“Inputs”", "“What this model leaves out”"
+_OMISSIONS_HEADING = "What this model leaves out"
+_CHECKLIST_COLUMNS = (
+    Column("item", "Item", ORDINAL, align="left"),
+    Column("topic", "Topic"),
+    Column("where", "Where"),
+)
 
 
 def _perspective(facility: Facility) -> str:
-    counted = ["tests", "X-rays", "staff time at wages"]
+    costs = ["tests", "X-rays", "staff time at wages"]
     if facility.disease.treatment_cost or facility.disease.active_cost:
-        counted.append("the medical cost of treatment and of active cases, whoever pays it")
+        costs.append("the medical cost of treatment and of active cases, whoever pays it")
     return (
-        f"Perspective: the hospital's, as an employer. Costs are {listed(counted)}. "
+        f"Perspective: the hospital's, as an employer. Costs are {listed(costs)}. "
         "Health is the staff's. Patients and families are left out."
     )
 
 
 def _horizon(facility: Facility) -> str:
-    discount = facility.discount
-    followed = " Infected staff are followed for life, also after they leave." * (
-        facility.disease.years_left is not None
+    text = (
+        "Time horizon: without end, in steps of a year, for a staff that is renewed by hiring. The first 20 years "
+        f"carry {1 - facility.discount**20:.0%} of the weight."
     )
-    return (
-        f"Time horizon: without end, in steps of a year, for a staff that is renewed by hiring. The first 20 years "
-        f"carry {1 - discount**20:.0%} of the weight.{followed}"
-    )
+    if facility.disease.years_left is not None:
+        text += " Infected staff are followed for life, also after they leave."
+    return text
 
 
 def _discounting(discount: float) -> str:
@@ -49,18 +57,16 @@ def _discounting(discount: float) -> str:
 
 
 def _prices(inputs: Sequence[Input]) -> str:
-    preset = setting_named(inputs, PRESET)
+    preset = shared_input(inputs, PRESET)
     year = price_year(preset.value) if preset else None
-    own = any(entry.origin == USER and is_money(entry.name) for entry in inputs)
-    stated = (
-        f"US dollars of {year}, unless an input's source says otherwise"
-        if year
-        else "not stated by the sources"
-    )
-    return (
-        f"Price year: {stated}.{' Your own prices and wages are taken as you gave them.' * own} "
-        "Nothing is adjusted for inflation."
-    )
+    if year:
+        text = f"Price year: {currency().full_name} of {year}, unless an input's source says otherwise."
+    else:
+        text = "Price year: not stated by the sources."
+    stated = {entry.name for entry in inputs if entry.origin == USER}
+    if any(Setting.of(name).description.is_money for name in stated):
+        text += " Your own prices and wages are taken as you gave them."
+    return sentences(text, "Nothing is adjusted for inflation.")
 
 
 def _outcomes(facility: Facility) -> str:
@@ -72,50 +78,53 @@ def _outcomes(facility: Facility) -> str:
     return f"Outcomes: {missed_words(facility).many}, each valued at cu. There are no QALYs."
 
 
-def _items(page: Page, varies_inputs: bool) -> dict[str, str]:
-    def sections(*starts: str) -> str:
-        return ", ".join(f"“{heading}”" for heading in page.headings if heading.startswith(starts))
+def _cited(headings: Iterable[str]) -> str:
+    return ", ".join(f"“{heading}”" for heading in headings)
 
-    doubt = sections("One input", "Break-even", "Two inputs", "All inputs") if varies_inputs else ""
-    results = sections("Recommendation", "The policies", "Cost-effectiveness", "Cost per", "All inputs")
-    ranges = ", “Ranges and distributions”" * ("Ranges and distributions" in page.headings)
+
+def _checklist(page: Page) -> dict[str, str]:
+    """Returns where the page has each item, by the item's topic."""
+    above = "Above"
+    yours = "For the author to add"
+    inputs = _cited([INPUTS_HEADING])
+    omissions = _cited([_OMISSIONS_HEADING])
+    results = _cited(page.headings(Topic.RESULTS))
+    uncertainty = _cited(page.headings(Topic.UNCERTAINTY)) or "Not on this page: run task=sensitivity"
+    comparators = "The current policy, under the opening box"
     return {
         "Title": "The page's title; call it an economic evaluation in yours",
         "Abstract": "The opening box",
-        "Background and objectives": _YOURS,
-        "Health economic analysis plan": _YOURS,
-        "Study population": f"{_INPUTS}, by group",
-        "Setting and location": _YOURS,
-        "Comparators": "The current policy, under the opening box" + f"; {results}" * bool(results),
-        "Perspective": _ABOVE,
-        "Time horizon": _ABOVE,
-        "Discount rate": _ABOVE,
-        "Selection of outcomes": _ABOVE,
-        "Measurement of outcomes": f"Computed by the model from {_INPUTS}",
-        "Valuation of outcomes": f"{_ABOVE}, and {_INPUTS}",
-        "Measurement and valuation of resources and costs": f"{_ABOVE}, and {_INPUTS}",
-        "Currency, price date and conversion": _ABOVE,
-        "Rationale and description of model": f"{_ABOVE}; in full in tbdist's docs/model.md",
-        "Analytics and assumptions": f"{_LEFT_OUT}; tbdist's docs/method.md",
+        "Background and objectives": yours,
+        "Health economic analysis plan": yours,
+        "Study population": f"{inputs}, by group",
+        "Setting and location": yours,
+        "Comparators": f"{comparators}; {results}" if results else comparators,
+        "Perspective": above,
+        "Time horizon": above,
+        "Discount rate": above,
+        "Selection of outcomes": above,
+        "Measurement of outcomes": f"Computed by the model from {inputs}",
+        "Valuation of outcomes": f"{above}, and {inputs}",
+        "Measurement and valuation of resources and costs": f"{above}, and {inputs}",
+        "Currency, price date and conversion": above,
+        "Rationale and description of model": f"{above}; in full in tbdist's docs/model.md",
+        "Analytics and assumptions": f"{omissions}; tbdist's docs/method.md",
         "Characterising heterogeneity": "Each group is modelled on its own, and has its own schedule",
         "Characterising distributional effects": "Not assessed. Time counts at wages, so advice can differ by pay",
-        "Characterising uncertainty": doubt or "Not on this page: run task=sensitivity",
-        "Approach to engagement with patients and others": _YOURS,
-        "Study parameters": _INPUTS + ranges,
+        "Characterising uncertainty": uncertainty,
+        "Approach to engagement with patients and others": yours,
+        "Study parameters": _cited([INPUTS_HEADING, *page.headings(Topic.PARAMETERS)]),
         "Summary of main results": results or "The opening box",
-        "Effect of uncertainty": doubt or "Not on this page: run task=sensitivity",
-        "Effect of engagement with patients and others": _YOURS,
-        "Findings, limitations, generalisability and current knowledge": f"In part, {_LEFT_OUT}",
-        "Source of funding": _YOURS,
-        "Conflicts of interest": _YOURS,
+        "Effect of uncertainty": uncertainty,
+        "Effect of engagement with patients and others": yours,
+        "Findings, limitations, generalisability and current knowledge": f"In part, {omissions}",
+        "Source of funding": yours,
+        "Conflicts of interest": yours,
     }
 
 
-def add_for_analysts(
-    page: Page, facility: Facility, inputs: Sequence[Input], varies_inputs: bool = False
-) -> None:
-    """It goes after the results, whose headings it cites, and before the inputs."""
-    items = _items(page, varies_inputs)
+def add_for_analysts(page: Page, facility: Facility, inputs: Sequence[Input]) -> None:
+    """Adds the terms and the checklist. It goes after the results, whose headings it cites."""
     page.heading("For analysts")
     page.bullets(
         [
@@ -131,7 +140,50 @@ def add_for_analysts(
         "The table says where this page has each item of the CHEERS 2022 checklist for economic evaluations."
     )
     rows = [
-        {"item": k, "topic": topic, "where": where} for k, (topic, where) in enumerate(items.items(), start=1)
+        {"item": item, "topic": topic, "where": where}
+        for item, (topic, where) in enumerate(_checklist(page).items(), start=1)
     ]
-    columns = [Column("item", "Item"), Column("topic", "Topic"), Column("where", "Where")]
-    page.table("cheers_2022", columns, rows, shown=0)
+    page.table("cheers_2022", _CHECKLIST_COLUMNS, rows, unfolded=0)
+
+
+def add_omissions(page: Page, facility: Facility) -> None:
+    """Adds what the model leaves out, which is the last section of every page."""
+    disease = facility.disease
+    omissions = [exposure_sentence(facility)]
+    if not facility.infection.persistent:
+        omissions.append(
+            "A missed infection is charged once and then leaves the model, so no later test can find it. That "
+            "makes retesting look less useful than it is. infection.persistent=true keeps such people on staff."
+        )
+    if disease.progression or disease.first_year or disease.second_year:
+        omissions.append(
+            "Active cases and treatment are expected values that do not feed back into transmission."
+        )
+    else:
+        omissions.append("Latent and active infections are not told apart.")
+    if facility.has_contact:
+        omissions.append(
+            "Contact between groups is in full in simulated figures, and by its mean in computed ones."
+        )
+    else:
+        omissions.append("Groups do not infect each other.")
+    if isinstance(facility.clinic, QueueClinic):
+        omissions.append(
+            f"The wait assumes every other group at its largest and on the {SKIN} test, so it errs high."
+        )
+    if facility.counts_qalys:
+        omissions.append(
+            "QALYs are those of the staff, and leave out patients and families whom a case may infect."
+        )
+    else:
+        omissions.append("Health is counted only through costs, not in years of life.")
+    independence = "Test errors are independent between people, tests and years"
+    if facility.confirm.false_repeat is not None:
+        independence += ", but for a false positive that is repeated"
+    omissions.append(f"{independence}. Prices and rates stay as they are.")
+    if not page.headings(Topic.UNCERTAINTY):
+        omissions.append(
+            "Intervals and gaps cover chance and computation only. task=sensitivity covers doubt in the inputs."
+        )
+    page.heading(_OMISSIONS_HEADING)
+    page.bullets(omissions)

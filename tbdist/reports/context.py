@@ -1,26 +1,31 @@
-"""What a reader must be told before any figure makes sense: today's policy, and what the groups' names mean."""
+"""What a reader must be told before any figure makes sense: who is tested today, and what the names mean."""
 
 import re
 from collections.abc import Mapping, Sequence
 
 from tbdist.inputs.origins import ASSUMED, USER, Input
+from tbdist.model.catalogue import NO_TEST, Catalogue
+from tbdist.model.facility import Facility
 from tbdist.model.policies import GroupPolicy, Schedule
-from tbdist.reports.words import by_value, listed
+from tbdist.reports.page import Page
+from tbdist.reports.settings import CURRENT_POLICY, PRESET
+from tbdist.reports.words import counted, groups_by_value, hire_test_words, listed
 
-CURRENT_POLICY, PRESET = "current", "facility"
 _MOST_EXCEPTIONS = 3
+_BUILT_IN = Catalogue.built_in(NO_TEST, NO_TEST)
 
 
-def _routine(schedule: GroupPolicy) -> str:
-    if not isinstance(schedule, Schedule):
+def _routine_words(policy: GroupPolicy, catalogue: Catalogue) -> str:
+    if not isinstance(policy, Schedule):
         return "a rule that is no fixed schedule"
-    staff = f"a {schedule.describe_staff()}" if schedule.every else "no routine test"
-    return f"a {'two-step ' * (schedule.hire_test == 'skin')}{schedule.hire_test} test at hire, then {staff}"
+    staff = f"a {policy.describe_staff()}" if policy.every else "no routine test"
+    return f"a {hire_test_words(policy.hire_test, catalogue)} at hire, then {staff}"
 
 
-def policy_words(schedules: Mapping[str, GroupPolicy]) -> str:
-    """A noun phrase for a whole facility's schedules."""
-    (usual, _), *others = by_value({name: _routine(schedule) for name, schedule in schedules.items()})
+def _policy_words(policies: Mapping[str, GroupPolicy], catalogue: Catalogue) -> str:
+    """Returns a noun phrase for a whole facility's policies."""
+    routines = {name: _routine_words(policy, catalogue) for name, policy in policies.items()}
+    (usual, _), *others = groups_by_value(routines)
     if not others:
         return f"{usual}, in every group"
     if len(others) > _MOST_EXCEPTIONS:
@@ -28,22 +33,29 @@ def policy_words(schedules: Mapping[str, GroupPolicy]) -> str:
     return usual + "".join(f"; but in {listed(names)}, {routine}" for routine, names in others)
 
 
-def context_inputs(preset: str, current: Mapping[str, GroupPolicy], is_stated: bool) -> tuple[Input, Input]:
-    """The preset and today's policy, as inputs. `is_stated` says whether the user gave the policy."""
-    origin = (USER, "") if is_stated else (ASSUMED, "What the hospital of Kiani, Isik and Eksioglu did")
-    return (
-        Input(None, PRESET, preset, ASSUMED),
-        Input(None, CURRENT_POLICY, policy_words(current), *origin),
-    )
+def context_inputs(
+    preset: str, current: Mapping[str, GroupPolicy], is_stated: bool, catalogue: Catalogue = _BUILT_IN
+) -> tuple[Input, Input]:
+    """Returns the preset and today's policy as inputs. `is_stated` says whether the user gave the policy."""
+    words = _policy_words(current, catalogue)
+    if is_stated:
+        today = Input(None, CURRENT_POLICY, words, USER)
+    else:
+        today = Input(
+            None, CURRENT_POLICY, words, ASSUMED, "What the hospital of Kiani, Isik and Eksioglu did"
+        )
+    return Input(None, PRESET, preset, ASSUMED), today
 
 
-def setting_named(inputs: Sequence[Input], name: str) -> Input | None:
+def shared_input(inputs: Sequence[Input], name: str) -> Input | None:
+    """Finds the facility-wide input of that name."""
     return next((entry for entry in inputs if entry.group is None and entry.name == name), None)
 
 
-def current_policy(inputs: Sequence[Input]) -> str:
-    """What "the current policy" is, and who said so."""
-    if (entry := setting_named(inputs, CURRENT_POLICY)) is None:
+def current_policy_words(inputs: Sequence[Input]) -> str:
+    """Says what "the current policy" is, and who said so."""
+    entry = shared_input(inputs, CURRENT_POLICY)
+    if entry is None:
         return ""
     if entry.origin == USER:
         return f"The current policy, as you stated it, is {entry.value}."
@@ -53,18 +65,27 @@ def current_policy(inputs: Sequence[Input]) -> str:
     )
 
 
-def group_names(names: Sequence[str]) -> str:
-    """The parts of the names that tbdist made up itself. Empty if there are none."""
+def group_names_words(names: Sequence[str]) -> str:
+    """Explains the parts of the names that come from a preset or a roster's split. Empty if there are none."""
     parts = {part for name in names for part in re.split(r"[\W_]+", name.lower())}
-    sentences = []
+    explanations = []
     if "bcg" in parts:
-        sentences.append(
+        explanations.append(
             "In a group's name, “bcg” marks staff who have had the BCG vaccine against TB, which makes the skin "
             "test falsely positive more often."
         )
     if {"nurse_risk2", "nurse_risk3"} <= set(names):
-        sentences.append(
+        explanations.append(
             "“risk2” and “risk3” are staff without it, split by where they work, as in the paper by Kiani, Isik and "
             "Eksioglu. They keep its numbers, since it calls each high-risk in one place and low-risk in another."
         )
-    return " ".join(sentences)
+    return " ".join(explanations)
+
+
+def subtitle(facility: Facility) -> str:
+    return f"{facility.headcount:,} staff in {counted(len(facility.groups), 'group')}"
+
+
+def add_context(page: Page, facility: Facility, inputs: Sequence[Input]) -> None:
+    page.text(current_policy_words(inputs))
+    page.text(group_names_words(facility.names))

@@ -1,51 +1,66 @@
 """A table of policies from the cheapest, with what each pays for a little less harm."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from tbdist.evaluation.increments import ON_FRONTIER, Increment
 from tbdist.model.facility import Facility
-from tbdist.reports.missed import missed_words
-from tbdist.reports.page import Page
+from tbdist.reports.formats import MONEY, NUMBER
+from tbdist.reports.measures import missed_words
 from tbdist.reports.table import Column
-from tbdist.reports.words import money, number
 
 
-def add_missed_increments(
-    page: Page,
-    name: str,
-    facility: Facility,
-    steps: Sequence[Increment],
-    found: Mapping[str, float],
-    label: Callable[[str], str],
-) -> None:
-    """The effect of `steps` is minus the missed. `found` has the infections found per year, where it is known.
+def _cost_per_infection_caught(
+    step: Increment, cheaper: Increment | None, found: Mapping[str, float]
+) -> float | None:
+    if cheaper is None or step.ratio is None or step.name not in found or cheaper.name not in found:
+        return None
+    caught = found[step.name] - found[cheaper.name]
+    return (step.cost - cheaper.cost) / caught if caught > 0 else None
+
+
+def increment_rows(
+    facility: Facility, steps: Sequence[Increment], found: Mapping[str, float], labels: Mapping[str, str]
+) -> list[dict[str, Any]]:
+    """Returns a row for each step, whose effect is minus the missed.
 
     Where infections persist, one that is caught spares several person-years, so the two ratios differ.
+
+    Args:
+        found: The infections that each policy finds per year, where that is known.
+        labels: What a reader calls each policy.
     """
-    missed, persist, rows = missed_words(facility), facility.infection.persistent, []
-    last: Increment | None = None
+    rows = []
+    cheaper = None
     for step in steps:
-        per_caught = None if persist else step.ratio
-        if persist and last and step.ratio is not None and {step.name, last.name} <= found.keys():
-            caught = found[step.name] - found[last.name]
-            per_caught = (step.cost - last.cost) / caught if caught > 0 else None
-        last = step if step.status == ON_FRONTIER else last
+        per_caught = step.ratio
+        if facility.infection.persistent:
+            per_caught = _cost_per_infection_caught(step, cheaper, found)
         rows.append(
             {
-                "option": label(step.name),
-                "policy": label(step.name),
+                "option": labels[step.name],
+                "policy": labels[step.name],
                 "cost": step.cost,
                 "missed": -step.effect,
-            }
-            | {
                 "status": step.status,
                 "cost_per_missed_avoided": step.ratio,
                 "cost_per_infection_caught": per_caught,
             }
         )
-    columns = [Column("option", "Policy"), Column("cost", "Cost per year", money)]
-    columns.append(Column("missed", f"{missed.heading} per year", number))
-    columns.append(Column("cost_per_missed_avoided", f"Extra cost per {missed.avoided}", money))
-    if persist and any(row["cost_per_infection_caught"] for row in rows):
-        columns.append(Column("cost_per_infection_caught", "Extra cost per infection caught", money))
-    page.table(name, [*columns, Column("status", "Standing")], rows, shown=40)
+        if step.status == ON_FRONTIER:
+            cheaper = step
+    return rows
+
+
+def increment_columns(facility: Facility, rows: Sequence[Mapping[str, Any]]) -> list[Column]:
+    missed = missed_words(facility)
+    ratios_differ = facility.infection.persistent and any(row["cost_per_infection_caught"] for row in rows)
+    return [
+        Column("option", "Policy"),
+        Column("cost", "Cost per year", MONEY),
+        Column("missed", f"{missed.heading} per year", NUMBER),
+        Column("cost_per_missed_avoided", f"Extra cost per {missed.avoided}", MONEY),
+        Column("cost_per_infection_caught", "Extra cost per infection caught", MONEY, is_shown=ratios_differ),
+        Column("status", "Standing"),
+        Column("policy"),
+    ]

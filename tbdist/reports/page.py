@@ -1,44 +1,27 @@
-"""One offline HTML page, with its workbook. Each of its tables is also a Parquet file, and each figure an SVG."""
+"""One offline HTML page, with its workbook. Each of its tables is also a Parquet file, and each plot an SVG."""
 
 import base64
 import hashlib
-import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
 import jinja2
+import pyarrow as pa
 
 from tbdist.model.notes import Caution
-from tbdist.reports.table import Column as Column
-from tbdist.reports.table import Table
+from tbdist.reports.blocks import Gallery, Heading, PageBlock, PageTable, Picture, Prose, Topic, WhatIf
+from tbdist.reports.direction import without_direction_controls
+from tbdist.reports.table import Column, declared_table
+from tbdist.reports.words import sentences
 from tbdist.reports.workbook import workbook_bytes
-from tbdist.storage.formats import Row, rows_parquet
+from tbdist.storage.formats import Row, parquet_bytes
 
-_ROWS_SHOWN = 25
+HTML_FILE = "report.html"
+WORKBOOK_FILE = "report.xlsx"
+_UNFOLDED_ROWS = 25
 _ROWS_IN_PAGE = 400
-_POINTS_PER_INCH = 72
-
-
-@dataclass(frozen=True)
-class Picture:
-    """`name` becomes a file's name, so it never holds a user's text."""
-
-    name: str
-    svg: bytes
-    caption: str
-
-    @property
-    def address(self) -> str:
-        return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
-
-    @property
-    def inches(self) -> float:
-        """The width at which its labels have the size that they were drawn in."""
-        width = re.search(rb'width="([\d.]+)pt"', self.svg)
-        return round(float(width[1]) / _POINTS_PER_INCH, 2) if width else 5.0
 
 
 @cache
@@ -52,75 +35,92 @@ def _template() -> jinja2.Template:
 
 
 class Page:
-    """All text is escaped."""
+    """A report, built from the top down. All text is escaped, and empty text is left out."""
 
     def __init__(self, title: str, subtitle: str) -> None:
-        self._title, self._subtitle = title, subtitle
-        self._blocks: list[tuple[str, Any]] = []
+        self._title = title
+        self._subtitle = subtitle
+        self._blocks: list[PageBlock] = []
         self._files: dict[str, bytes] = {}
-        self._script = ""
 
-    @property
-    def headings(self) -> list[str]:
-        return [text for kind, text in self._blocks if kind == "heading"]
+    def headings(self, topic: Topic | None = None) -> list[str]:
+        """Returns the sections' headings so far: all, or those that cover a topic."""
+        sections = [block for block in self._blocks if isinstance(block, Heading) and block.kind == "heading"]
+        return [section.text for section in sections if topic is None or topic in section.topics]
 
-    def heading(self, text: str) -> None:
-        self._blocks.append(("heading", text))
+    def heading(self, text: str, *topics: Topic) -> None:
+        self._blocks.append(Heading("heading", text, topics))
 
     def subheading(self, text: str) -> None:
-        self._blocks.append(("subheading", text))
+        self._blocks.append(Heading("subheading", text))
 
-    def text(self, *sentences: str) -> None:
-        """A paragraph. Empty sentences are left out."""
-        if text := " ".join(filter(None, sentences)):
-            self._blocks.append(("text", text))
+    def text(self, *parts: str) -> None:
+        """Adds one paragraph."""
+        if paragraph := sentences(*parts):
+            self._blocks.append(Prose("text", [paragraph]))
 
     def lead(self, *paragraphs: str) -> None:
-        self._blocks.append(("lead", paragraphs))
+        """Adds the opening box."""
+        self._blocks.append(Prose("lead", list(filter(None, paragraphs))))
 
     def warning(self, *paragraphs: str) -> None:
-        """A `Caution` goes to the top of the page."""
-        if cautions := [each for each in paragraphs if isinstance(each, Caution)]:
-            self._blocks.insert(0, ("warning", cautions))
-        if others := [each for each in paragraphs if each not in cautions]:
-            self._blocks.append(("warning", others))
+        """Adds a box of warnings. A `Caution` goes to the top of the page instead."""
+        cautions = [paragraph for paragraph in paragraphs if isinstance(paragraph, Caution)]
+        others = [paragraph for paragraph in paragraphs if paragraph and paragraph not in cautions]
+        if cautions:
+            self._blocks.insert(0, Prose("warning", cautions))
+        if others:
+            self._blocks.append(Prose("warning", others))
 
     def bullets(self, items: Iterable[str]) -> None:
-        if items := list(items):
-            self._blocks.append(("bullets", items))
+        if paragraphs := list(filter(None, items)):
+            self._blocks.append(Prose("bullets", paragraphs))
 
     def table(
-        self, name: str, columns: Sequence[Column], rows: Sequence[Row], shown: int = _ROWS_SHOWN
+        self,
+        name: str,
+        columns: Sequence[Column],
+        rows: Sequence[Row],
+        unfolded: int = _UNFOLDED_ROWS,
+        is_advice: bool = False,
     ) -> None:
-        """Rows past `shown` are folded away. The file also has the keys that have no column."""
-        self.attach(name, rows, [column.key for column in columns])
-        self._blocks.append(("table", Table(name, columns, rows, shown)))
+        """Adds a table to the page, the workbook and tables/. `PageTable` describes the arguments."""
+        self.attach(name, columns, rows)
+        shown = [column for column in columns if column.header and column.is_shown]
+        self._blocks.append(PageTable(name, shown, rows, unfolded, is_advice))
 
-    def attach(self, name: str, rows: Sequence[Row] | bytes, columns: Sequence[str] = ()) -> None:
-        """A table that is only a file."""
-        self._files[f"tables/{name}.parquet"] = (
-            rows if isinstance(rows, bytes) else rows_parquet(rows, columns)
-        )
+    def attach(self, name: str, columns: Sequence[Column], rows: Sequence[Row]) -> None:
+        """Adds a table that is only a file."""
+        self.attach_parts(name, [declared_table(columns, rows)])
 
-    def figures(self, *pictures: Picture, are_small: bool = False) -> None:
+    def attach_parts(self, name: str, parts: Iterable[pa.Table]) -> None:
+        """Adds a long table that is only a file, from parts with one schema."""
+        self._files[f"tables/{name}.parquet"] = parquet_bytes(parts)
+
+    def pictures(self, *pictures: Picture, are_small: bool = False) -> None:
         self._files |= {f"figures/{picture.name}.svg": picture.svg for picture in pictures}
-        self._blocks.append(("figures", {"pictures": pictures, "are_small": are_small}))
+        self._blocks.append(Gallery(pictures, are_small))
 
     def what_if(self, data: Mapping[str, Any]) -> None:
-        """The controls of what_if.js, which reads `data`. It is the only script that the page lets run."""
-        self._script = _source("what_if.js")
-        self._blocks.append(("what_if", data))
+        """Adds the controls of what_if.js, which is the only script that the page lets run."""
+        self._blocks.append(WhatIf(data))
 
-    def files(self) -> dict[str, bytes]:
+    def _html(self) -> str:
+        has_script = any(isinstance(block, WhatIf) for block in self._blocks)
+        script = _source("what_if.js") if has_script else ""
         html = _template().render(
             title=self._title,
             subtitle=self._subtitle,
             blocks=self._blocks,
-            headings=self.headings,
+            headings=self.headings(),
             most_rows=_ROWS_IN_PAGE,
             style=_source("page.css"),
-            script=self._script,
-            script_hash=base64.b64encode(hashlib.sha256(self._script.encode()).digest()).decode(),
+            script=script,
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )
+        return without_direction_controls(html)
+
+    def files(self) -> dict[str, bytes]:
+        """Returns the page and all that goes with it, by relative path."""
         workbook = workbook_bytes(self._title, self._subtitle, self._blocks)
-        return {"report.html": html.encode(), "report.xlsx": workbook, **self._files}
+        return {HTML_FILE: self._html().encode(), WORKBOOK_FILE: workbook, **self._files}

@@ -8,7 +8,7 @@ from samples import SERIAL_SMALL, SMALL
 
 import tbdist
 from tbdist import Schedule
-from tbdist.reports.words import change_of_advice, in_units, money
+from tbdist.reports.former.words import change_of_advice, in_units, money
 from tbdist.tasks.frontier.result import cost_and_missed
 
 FEW_DRAWS = ("sensitivity.draws=4", "sensitivity.steps=1", "sensitivity.optimal=0")

@@ -8,9 +8,9 @@ import pytest
 from samples import SMALL_CSV
 
 import tbdist
-from tbdist.reports.page import Page
-from tbdist.reports.table import Column, Shown
-from tbdist.reports.words import money, number, percent, signed
+from tbdist.reports.former.page import Page
+from tbdist.reports.former.table import Column, Shown
+from tbdist.reports.former.words import money, number, percent, signed
 
 TEXTS = ["=1+1", "+A1", "@SUM(1)", "{=1}", "007", "1e5", "<r>a</r>", "https://example.org", " é ", "_x000D_"]
 

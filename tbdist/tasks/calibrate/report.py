@@ -6,10 +6,10 @@ from matplotlib.ticker import PercentFormatter
 
 from tbdist.inputs.origins import Input
 from tbdist.model.facility import Facility
-from tbdist.reports.closing import add_context, add_inputs, add_model_limits, subtitle
-from tbdist.reports.drawing import BLUE, GREY, VERMILION, drawing
-from tbdist.reports.page import Page, Picture
-from tbdist.reports.table import Column
+from tbdist.reports.former.closing import add_context, add_inputs, add_model_limits, subtitle
+from tbdist.reports.former.drawing import BLUE, GREY, VERMILION, drawing
+from tbdist.reports.former.page import Page, Picture
+from tbdist.reports.former.table import Column
 from tbdist.tasks.calibrate.result import Calibration
 
 

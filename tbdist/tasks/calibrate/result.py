@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from tbdist.experiment.experiment import Experiment
-from tbdist.reports.page import Page
+from tbdist.reports.former.page import Page
 from tbdist.storage.tables import tables_of_rows
 from tbdist.tasks.result import Result
 

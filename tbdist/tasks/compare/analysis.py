@@ -15,7 +15,7 @@ from tbdist.model.facility import COLUMNS
 from tbdist.model.policies import Plan, Schedule, standard_schedules
 from tbdist.model.tally import MEASURES
 from tbdist.model.values import Values
-from tbdist.reports.words import POLICY_LABELS
+from tbdist.reports.former.words import POLICY_LABELS
 from tbdist.tasks.compare.health import cost_effectiveness, yearly_tests
 from tbdist.tasks.compare.result import Choices, Comparison, RuleCost
 from tbdist.tasks.evaluate.result import Evaluation

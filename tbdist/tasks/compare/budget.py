@@ -3,9 +3,9 @@
 import numpy as np
 
 from tbdist.model.tally import MEASURES
-from tbdist.reports.page import Page
-from tbdist.reports.table import Column, Shown
-from tbdist.reports.words import money, signed
+from tbdist.reports.former.page import Page
+from tbdist.reports.former.table import Column, Shown
+from tbdist.reports.former.words import money, signed
 from tbdist.tasks.compare.result import Comparison
 
 _YEARS_ACROSS = 8

@@ -7,7 +7,7 @@ import numpy as np
 from tbdist.evaluation.breakdown import Breakdown
 from tbdist.model.facility import Facility
 from tbdist.model.tally import MEASURES
-from tbdist.reports.missed import missed_words
+from tbdist.reports.former.missed import missed_words
 from tbdist.tasks.compare.result import Comparison
 
 

@@ -4,9 +4,9 @@ from dataclasses import asdict
 
 from tbdist.evaluation.increments import DOMINATED, ON_FRONTIER
 from tbdist.model.values import Values
-from tbdist.reports.page import Page
-from tbdist.reports.table import Column, Shown
-from tbdist.reports.words import flagged, money, number, percent
+from tbdist.reports.former.page import Page
+from tbdist.reports.former.table import Column, Shown
+from tbdist.reports.former.words import flagged, money, number, percent
 from tbdist.tasks.compare.health import YearlyTests
 from tbdist.tasks.compare.result import Comparison
 from tbdist.tasks.compare.words import break_even_words

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from tbdist.reports.drawing import BLUE, SKY, VERMILION, drawing, money_ticks, shortened
-from tbdist.reports.page import Picture
-from tbdist.reports.words import label, money, number
+from tbdist.reports.former.drawing import BLUE, SKY, VERMILION, drawing, money_ticks, shortened
+from tbdist.reports.former.page import Picture
+from tbdist.reports.former.words import label, money, number
 from tbdist.storage.formats import Row
 
 

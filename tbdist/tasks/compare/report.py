@@ -6,12 +6,12 @@ from typing import Any
 
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.notes import Caution
-from tbdist.reports import words
-from tbdist.reports.analysts import add_for_analysts
-from tbdist.reports.closing import add_context, add_inputs, add_model_limits, subtitle
-from tbdist.reports.page import Page
-from tbdist.reports.table import Column, Shown
-from tbdist.reports.words import money
+from tbdist.reports.former import words
+from tbdist.reports.former.analysts import add_for_analysts
+from tbdist.reports.former.closing import add_context, add_inputs, add_model_limits, subtitle
+from tbdist.reports.former.page import Page
+from tbdist.reports.former.table import Column, Shown
+from tbdist.reports.former.words import money
 from tbdist.solver.optimum import Optimum
 from tbdist.solver.status import OPTIMAL
 from tbdist.tasks.compare.budget import add_budget, budget_sentence

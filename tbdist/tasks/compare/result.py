@@ -11,7 +11,7 @@ from tbdist.experiment.experiment import Experiment
 from tbdist.model.facility import Facility
 from tbdist.model.policies import Schedule
 from tbdist.model.tally import MEASURES
-from tbdist.reports.page import Page
+from tbdist.reports.former.page import Page
 from tbdist.solver.optimum import Optimum
 from tbdist.solver.status import INFEASIBLE, NODE_LIMIT, OPTIMAL
 from tbdist.storage.formats import parquet_bytes, rows_csv

@@ -4,10 +4,10 @@ from typing import Any
 
 from tbdist.evaluation.breakdown import Breakdown
 from tbdist.model.limits import LIMITED_MEASURES
-from tbdist.reports.missed import missed_words
-from tbdist.reports.page import Page
-from tbdist.reports.table import Column
-from tbdist.reports.words import flagged, limit_label, money, number
+from tbdist.reports.former.missed import missed_words
+from tbdist.reports.former.page import Page
+from tbdist.reports.former.table import Column
+from tbdist.reports.former.words import flagged, limit_label, money, number
 from tbdist.tasks.compare.plots import cost_and_missed_bars
 from tbdist.tasks.compare.result import Comparison
 

@@ -12,10 +12,10 @@ from tbdist.experiment.written_policies import setting_keys
 from tbdist.model.facility import Facility
 from tbdist.model.limits import LIMITED_MEASURES, share_of_current
 from tbdist.model.validation import MONEY
-from tbdist.reports.meanings import meaning
-from tbdist.reports.missed import missed_words
-from tbdist.reports.page import Page
-from tbdist.reports.words import limit_label, number, percent, schedule_words
+from tbdist.reports.former.meanings import meaning
+from tbdist.reports.former.missed import missed_words
+from tbdist.reports.former.page import Page
+from tbdist.reports.former.words import limit_label, number, percent, schedule_words
 from tbdist.tasks.compare.figures import figures_in_use, yearly_figures
 from tbdist.tasks.compare.result import Choices, Comparison
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from tbdist.model.group import Group
 from tbdist.model.values import Values
-from tbdist.reports import console
-from tbdist.reports.missed import missed_words
-from tbdist.reports.words import (
+from tbdist.reports.former import console
+from tbdist.reports.former.missed import missed_words
+from tbdist.reports.former.words import (
     YOUR_RULE,
     exposure,
     flagged,

@@ -11,7 +11,7 @@ from tbdist.experiment.experiment import Experiment
 from tbdist.model.limits import LIMITED_MEASURES
 from tbdist.model.policies import GroupPolicy, Plan, Schedule
 from tbdist.model.tally import MEASURES, Tally
-from tbdist.reports.page import Page
+from tbdist.reports.former.page import Page
 from tbdist.storage.formats import arrow_table
 from tbdist.tasks.evaluate.report import evaluation_page, evaluation_text
 from tbdist.tasks.result import Result

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from tbdist.model.catalogue import BUILT_IN_TESTS
-from tbdist.reports.drawing import BLUE, INK, VERMILION, drawing, shortened
-from tbdist.reports.page import Picture
+from tbdist.reports.former.drawing import BLUE, INK, VERMILION, drawing, shortened
+from tbdist.reports.former.page import Picture
 from tbdist.tasks.fit.result import Fit
 from tbdist.tasks.fit.words import NEAR_ZERO
 

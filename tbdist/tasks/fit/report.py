@@ -1,11 +1,11 @@
 """The fit's report: a verdict for each group first, and the evidence after."""
 
 from tbdist.experiment.experiment import Experiment
-from tbdist.reports.closing import add_context, add_inputs, add_model_limits, subtitle
-from tbdist.reports.meanings import meaning_and_group
-from tbdist.reports.page import Page
-from tbdist.reports.table import Column, Shown
-from tbdist.reports.words import exposure, number, percent, schedule_words
+from tbdist.reports.former.closing import add_context, add_inputs, add_model_limits, subtitle
+from tbdist.reports.former.meanings import meaning_and_group
+from tbdist.reports.former.page import Page
+from tbdist.reports.former.table import Column, Shown
+from tbdist.reports.former.words import exposure, number, percent, schedule_words
 from tbdist.tasks.fit import words
 from tbdist.tasks.fit.plots import counts_plots, risks_plot
 from tbdist.tasks.fit.result import Fit, Predicted

@@ -1,8 +1,8 @@
 """A fit in plain words, for the terminal and the page."""
 
 from tbdist.model.policies import GroupPolicy, Plan, Schedule
-from tbdist.reports import console
-from tbdist.reports.words import YOUR_RULE, counted, listed, number, percent, risk_words
+from tbdist.reports.former import console
+from tbdist.reports.former.words import YOUR_RULE, counted, listed, number, percent, risk_words
 from tbdist.tasks.fit.result import FEWEST_SHOWN, TOO_FEW, UNLIKE_OTHERS, Fit, FittedGroup, Flag
 from tbdist.tasks.spread import Spread
 

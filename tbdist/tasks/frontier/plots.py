@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from tbdist.reports.drawing import BLUE, GREY, INK, SERIES, drawing, money_ticks, shortened
-from tbdist.reports.missed import missed_words
-from tbdist.reports.page import Picture
-from tbdist.reports.words import flagged
+from tbdist.reports.former.drawing import BLUE, GREY, INK, SERIES, drawing, money_ticks, shortened
+from tbdist.reports.former.missed import missed_words
+from tbdist.reports.former.page import Picture
+from tbdist.reports.former.words import flagged
 from tbdist.tasks.frontier.result import Frontier, cost_and_missed
 
 _MARKERS = "sD^vP*Xh"

@@ -5,13 +5,13 @@ from typing import Any
 
 from tbdist.inputs.origins import Input
 from tbdist.model.policies import Schedule
-from tbdist.reports.analysts import add_for_analysts
-from tbdist.reports.closing import add_context, add_inputs, add_model_limits, subtitle
-from tbdist.reports.increments import add_missed_increments
-from tbdist.reports.missed import missed_words
-from tbdist.reports.page import Page
-from tbdist.reports.table import Column
-from tbdist.reports.words import advice, flagged, limit_label, money, number, schedule_words
+from tbdist.reports.former.analysts import add_for_analysts
+from tbdist.reports.former.closing import add_context, add_inputs, add_model_limits, subtitle
+from tbdist.reports.former.increments import add_missed_increments
+from tbdist.reports.former.missed import missed_words
+from tbdist.reports.former.page import Page
+from tbdist.reports.former.table import Column
+from tbdist.reports.former.words import advice, flagged, limit_label, money, number, schedule_words
 from tbdist.solver.status import OPTIMAL
 from tbdist.tasks.evaluate.result import Evaluation
 from tbdist.tasks.frontier import words

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from tbdist.evaluation.increments import Increment
 from tbdist.experiment.experiment import Experiment
-from tbdist.reports.page import Page
+from tbdist.reports.former.page import Page
 from tbdist.storage.tables import tables_of_rows
 from tbdist.tasks.evaluate.result import Evaluation
 from tbdist.tasks.result import Result

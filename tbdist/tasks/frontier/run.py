@@ -12,7 +12,7 @@ from tbdist.model.facility import Facility
 from tbdist.model.limits import Limits
 from tbdist.model.policies import FacilityPolicy
 from tbdist.parallel.runtime import Runtime
-from tbdist.reports import console
+from tbdist.reports.former import console
 from tbdist.solver.options import SolverOptions
 from tbdist.solver.status import OPTIMAL
 from tbdist.storage.formats import rows_parquet

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from tbdist.reports import console
-from tbdist.reports.missed import missed_words
-from tbdist.reports.words import flagged, money, number
+from tbdist.reports.former import console
+from tbdist.reports.former.missed import missed_words
+from tbdist.reports.former.words import flagged, money, number
 from tbdist.solver.status import OPTIMAL
 from tbdist.tasks.evaluate.result import Evaluation
 from tbdist.tasks.frontier.result import Frontier, cost_and_missed

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from tbdist.experiment.experiment import Experiment
-from tbdist.reports import console
-from tbdist.reports.closing import COUNT_LABELS, headline_measures, short_page
-from tbdist.reports.page import Page
-from tbdist.reports.table import Column
-from tbdist.reports.words import (
+from tbdist.reports.former import console
+from tbdist.reports.former.closing import COUNT_LABELS, headline_measures, short_page
+from tbdist.reports.former.page import Page
+from tbdist.reports.former.table import Column
+from tbdist.reports.former.words import (
     counted,
     money,
     number,

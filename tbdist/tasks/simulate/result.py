@@ -9,7 +9,7 @@ import pyarrow as pa
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.tally import MEASURES
 from tbdist.model.validation import checked, one_of
-from tbdist.reports.page import Page
+from tbdist.reports.former.page import Page
 from tbdist.simulation.facility import Sample
 from tbdist.storage.formats import arrow_table
 from tbdist.storage.tables import tables_of_rows

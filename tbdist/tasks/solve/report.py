@@ -6,12 +6,12 @@ from tbdist.experiment.experiment import Experiment
 from tbdist.model.catalogue import split_codes
 from tbdist.model.facility import Facility
 from tbdist.model.policies import likeliest
-from tbdist.reports import console
-from tbdist.reports.closing import short_page
-from tbdist.reports.missed import missed_words
-from tbdist.reports.page import Page
-from tbdist.reports.table import Column
-from tbdist.reports.words import counted, limit_label, listed, money, number
+from tbdist.reports.former import console
+from tbdist.reports.former.closing import short_page
+from tbdist.reports.former.missed import missed_words
+from tbdist.reports.former.page import Page
+from tbdist.reports.former.table import Column
+from tbdist.reports.former.words import counted, limit_label, listed, money, number
 from tbdist.solver.optimum import GroupSolution, LimitResult, Optimum
 from tbdist.solver.status import OPTIMAL
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import pyarrow as pa
 
 from tbdist.experiment.experiment import Experiment
-from tbdist.reports.page import Page
+from tbdist.reports.former.page import Page
 from tbdist.solver.optimum import Optimum
 from tbdist.storage.runs import POLICIES, solution_files, solution_record
 from tbdist.storage.tables import named_rows, tables_of_files, tables_of_rows

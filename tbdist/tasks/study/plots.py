@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from tbdist.engine import Round
-from tbdist.reports.drawing import (
+from tbdist.reports.former.drawing import (
     BLUE,
     GREY,
     INK,
@@ -20,8 +20,8 @@ from tbdist.reports.drawing import (
     plain_ticks,
     shortened,
 )
-from tbdist.reports.page import Picture
-from tbdist.reports.words import counted
+from tbdist.reports.former.page import Picture
+from tbdist.reports.former.words import counted
 from tbdist.solver.status import relative_gap
 from tbdist.tasks.study.result import PolicyMap
 

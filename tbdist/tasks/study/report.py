@@ -10,12 +10,12 @@ from tbdist.engine import MANY_GROUPS, Engine, SerialEngine
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.catalogue import BUILT_IN_NAMES
 from tbdist.model.limits import LIMITED_MEASURES
-from tbdist.reports import words
-from tbdist.reports.analysts import add_for_analysts
-from tbdist.reports.closing import add_inputs, add_model_limits
-from tbdist.reports.page import Page, Picture
-from tbdist.reports.table import Column
-from tbdist.reports.words import number
+from tbdist.reports.former import words
+from tbdist.reports.former.analysts import add_for_analysts
+from tbdist.reports.former.closing import add_inputs, add_model_limits
+from tbdist.reports.former.page import Page, Picture
+from tbdist.reports.former.table import Column
+from tbdist.reports.former.words import number
 from tbdist.storage.formats import parquet_bytes
 from tbdist.tasks.compare.report import advice_page
 from tbdist.tasks.compare.tables import add_side_by_side

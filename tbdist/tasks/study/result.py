@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.policies import Schedule
-from tbdist.reports.page import Page
+from tbdist.reports.former.page import Page
 from tbdist.storage.runs import solution_record
 from tbdist.tasks.compare.result import Comparison, RuleCost, comparison_record, comparison_tables
 from tbdist.tasks.compare.words import comparison_text

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from tbdist.reports.page import Page
-from tbdist.reports.table import Column
-from tbdist.reports.words import flagged, money
+from tbdist.reports.former.page import Page
+from tbdist.reports.former.table import Column
+from tbdist.reports.former.words import flagged, money
 from tbdist.tasks.compare.tables import COUNTS
 from tbdist.tasks.study.result import Study
 

@@ -7,10 +7,10 @@ from tbdist.engine import Engine, SerialEngine
 from tbdist.errors import InputError, TbdistError
 from tbdist.parallel.runtime import Runtime
 from tbdist.parallel.workers import Failure, SerialWorkers, Workers
-from tbdist.reports import console
 from tbdist.storage.fingerprint import fingerprint
 from tbdist.tasks.running import check
 from tbdist.tasks.sweep.recipes import Recipe
+from tbdist.tasks.sweep.words import settings_text
 
 CHECKED_BY_DRIVER = 200
 """Up to this many jobs are checked before Ray starts. Of more, only a few are, and the workers check them all."""
@@ -58,7 +58,7 @@ def _check(
             yield job, result
     if problems:
         first = sorted(problems, key=problems.__getitem__)[:_PROBLEMS_SHOWN]
-        lines = [f"With {console.settings_text(values(problems[problem]))}: {problem}" for problem in first]
+        lines = [f"With {settings_text(values(problems[problem]))}: {problem}" for problem in first]
         raise (InputError if are_mistakes else TbdistError)("No job was started.\n" + "\n".join(lines))
 
 

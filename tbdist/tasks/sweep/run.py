@@ -12,7 +12,6 @@ from tbdist.experiment.jobs import JOBS, Outcome, run_jobs
 from tbdist.model.notes import Caution, SolverSwitch
 from tbdist.parallel.runtime import Runtime
 from tbdist.parallel.workers import Failure
-from tbdist.reports import console
 from tbdist.solver.status import OPTIMAL
 from tbdist.storage.fingerprint import fingerprint
 from tbdist.storage.folder import check_folder
@@ -22,6 +21,7 @@ from tbdist.tasks.sweep.base import base_values
 from tbdist.tasks.sweep.checking import checked_jobs
 from tbdist.tasks.sweep.collect import GROUP_COLUMNS, failure_row, group_rows, job_row
 from tbdist.tasks.sweep.recipes import Recipe, Recipes
+from tbdist.tasks.sweep.words import sweep_text
 
 MAX_JOBS = 100_000
 FIRST_FILES = ("sweep.parquet", "groups.parquet", "report.html", "report.xlsx")
@@ -95,6 +95,6 @@ def run_sweep(
     return Outcome(
         summary | {"swept": swept, "version": __version__},
         files | page.files(),
-        console.sweep_text(swept, table),
+        sweep_text(swept, table),
         exit_status,
     )

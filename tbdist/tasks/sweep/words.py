@@ -1,91 +1,120 @@
-"""How the advice changes in a sweep, in plain words."""
+"""A sweep in plain words: how the advice changes, and the lines for the terminal."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
-import numpy as np
+from tbdist.model.catalogue import Catalogue
+from tbdist.model.description import Unit
+from tbdist.reports import console
+from tbdist.reports.advice_plots import NO_ADVICE
+from tbdist.reports.formats import COUNT, Format, Significant
+from tbdist.reports.table import Column, is_number
+from tbdist.reports.words import advice_words, change_of_advice
+from tbdist.solver.status import OPTIMAL
+from tbdist.storage.formats import Row
+from tbdist.tasks.sweep.cube import Cube
 
-from tbdist.reports.advice_plots import is_numeric
-from tbdist.reports.meanings import in_sentence
-from tbdist.reports.words import advice, change_of_advice, in_units
-from tbdist.tasks.sweep.cube import Cell, Cube
-
-_SETTINGS_TOLD, _CHANGES_TOLD = 4, 3
-
-
-def value_at(cube: Cube, axis: int, cell: Cell) -> str:
-    return in_units(cube.swept[axis], cube.values[axis][cell[axis]])
+_MOST_SETTINGS_TOLD = 4
+_MOST_CHANGES_TOLD = 3
+_FIGURE = Format(Unit.NUMBER, Significant(6))
+_TERMINAL_RESULTS = {
+    "objective": _FIGURE,
+    "schedule_cost": _FIGURE,
+    "beta": _FIGURE,
+    "least_cost": _FIGURE,
+    "least_missed": _FIGURE,
+    "saving": _FIGURE,
+    "groups_to_test": COUNT,
+}
 
 
 def centre_words(cube: Cube, axes: Iterable[int]) -> str:
-    """Where these settings are held, and how that stands to their base values."""
-    parts = []
+    """Says where these settings are held, and how that stands to their base values."""
+    clauses = []
     for axis in axes:
-        key, (base, groups_differ), values = cube.swept[axis], cube.base[axis], cube.values[axis]
-        usual = "the commonest of the groups' own values" if groups_differ else "its base value"
-        how = " in every group" * groups_differ
-        if base == values[cube.centre[axis]]:
-            how += f", {usual}"
-        elif is_numeric([base, *values]):
-            how += f", the nearest to {usual}, {in_units(key, base)}"
-        parts.append(f"{in_sentence(key)} at {value_at(cube, axis, cube.centre)}{how}")
-    return "; and ".join(parts)
+        steps = cube.axes[axis]
+        base = cube.base[axis]
+        clause = f"{steps.setting.phrase} at {cube.value_words(axis, cube.centre)}"
+        usual = "its base value"
+        if base.groups_differ:
+            clause += " in every group"
+            usual = "the commonest of the groups' own values"
+        if base.value == steps.values[cube.centre[axis]]:
+            clause += f", {usual}"
+        elif is_number(base.value) and steps.are_numbers:
+            clause += f", the nearest to {usual}, {steps.setting.write(base.value)}"
+        clauses.append(clause)
+    return "; and ".join(clauses)
 
 
 def held_words(cube: Cube, *axes: int) -> str:
-    """The end of a caption."""
+    """Returns the end of a caption, which says where the settings of the other axes are held."""
     held = centre_words(cube, (axis for axis in cube.varied if axis not in axes))
     return f", with {held}" if held else ""
 
 
 def _along(cube: Cube, axis: int) -> str:
-    key, values = cube.swept[axis], cube.values[axis]
-    shown = [in_units(key, value) for value in values]
-    reach = (
-        f"from {shown[0]} to {shown[-1]}"
-        if is_numeric(values) or len(values) == 2
-        else f"through its {len(values)} values"
-    )
-    changes = [pair for pair in cube.changes(axis) if cube.is_in_line(pair[0], axis)]
-    moves = f"As {in_sentence(key)} goes {reach}"
+    """Tells how the advice changes as one setting moves from the centre."""
+    setting, values = cube.axes[axis]
+    if cube.axes[axis].are_numbers or len(values) == 2:
+        moves = f"As {setting.phrase} goes from {setting.write(values[0])} to {setting.write(values[-1])}"
+    else:
+        moves = f"As {setting.phrase} goes through its {len(values)} values"
+
+    changes = [(before, after) for before, after in cube.changes(axis) if cube.is_in_line(before, axis)]
     if not changes:
-        seen = set(cube.advice[cube.through_centre(axis)].tolist())
-        elsewhere = ", but it does at other values of the rest" * any(cube.changes(axis))
-        return f"{moves}, " + (
-            "some jobs give no advice." if min(seen) < 0 else f"the advice does not change{elsewhere}."
-        )
-    nearest = sorted(changes, key=lambda pair: abs(pair[0][axis] + 0.5 - cube.centre[axis]))[:_CHANGES_TOLD]
-    steps = [
-        (
-            f"Between {value_at(cube, axis, before)} and {value_at(cube, axis, after)}",
-            change_of_advice(cube.schedules_at(before), cube.schedules_at(after)),
-        )
-        for before, after in sorted(nearest)
-    ]
+        if NO_ADVICE in cube.advice[cube.through_centre(axis)]:
+            return f"{moves}, some jobs give no advice."
+        if any(cube.changes(axis)):
+            return f"{moves}, the advice does not change, but it does at other values of the rest."
+        return f"{moves}, the advice does not change."
     if len(values) == 2:
-        return f"{moves}, {steps[0][1]}."
+        return f"{moves}, {change_of_advice(*map(cube.schedules_at, changes[0]))}."
+
     times = "once" if len(changes) == 1 else f"{len(changes)} times"
-    rest = " The other changes are listed below." * (len(changes) > len(nearest))
-    return (
-        f"{moves}, the advice changes {times}. {' '.join(f'{where}, {what}.' for where, what in steps)}{rest}"
-    )
+    text = f"{moves}, the advice changes {times}."
+    by_distance = sorted(changes, key=lambda pair: abs(pair[0][axis] + 0.5 - cube.centre[axis]))
+    for before, after in sorted(by_distance[:_MOST_CHANGES_TOLD]):
+        change = change_of_advice(cube.schedules_at(before), cube.schedules_at(after))
+        text += f" Between {cube.value_words(axis, before)} and {cube.value_words(axis, after)}, {change}."
+    if len(changes) > _MOST_CHANGES_TOLD:
+        text += " The other changes are listed below."
+    return text
 
 
-def advice_paragraphs(cube: Cube) -> list[str]:
-    """Empty if no job gives advice."""
-    if len(cube.schedules) == 1:
-        over = " and ".join(in_sentence(cube.swept[axis]) for axis in cube.varied)
-        same = f"The advice is the same at every value tried of {over}. " * bool(over)
-        return [same + advice(cube.schedules[0])]
+def advice_paragraphs(cube: Cube, catalogue: Catalogue) -> list[str]:
+    """Tells the advice at the centre, and how each setting changes it. Empty if no job gives advice."""
     if not cube.schedules:
         return []
+    if len(cube.schedules) == 1:
+        advice = advice_words(cube.schedules[0], catalogue)
+        settings = " and ".join(cube.axes[axis].setting.phrase for axis in cube.varied)
+        return [
+            f"The advice is the same at every value tried of {settings}. {advice}" if settings else advice
+        ]
     at_centre = cube.schedules_at(cube.centre)
-    opening = f"Take {centre_words(cube, cube.varied)}. " + (
-        advice(at_centre) if at_centre else "That job gives no advice."
-    )
-    alone = " From there, each setting moves alone:" * (len(cube.varied) > 1)
-    return [opening + alone, *(_along(cube, axis) for axis in cube.varied[:_SETTINGS_TOLD])]
+    advice = advice_words(at_centre, catalogue) if at_centre else "That job gives no advice."
+    opening = f"Take {centre_words(cube, cube.varied)}. {advice}"
+    if len(cube.varied) > 1:
+        opening += " From there, each setting moves alone:"
+    return [opening, *(_along(cube, axis) for axis in cube.varied[:_MOST_SETTINGS_TOLD])]
 
 
-def range_sentence(title: str, values: np.ndarray, show: Callable[[float], str]) -> str:
-    low, high = show(float(np.nanmin(values))), show(float(np.nanmax(values)))
-    return f"{title} is {low} in every job." if low == high else f"{title} runs from {low} to {high}."
+def settings_text(values: Mapping[str, Any]) -> str:
+    """Writes a job's swept values as they would be typed."""
+    return " ".join(f"{key}={value}" for key, value in values.items()) or "these settings"
+
+
+def sweep_text(swept: Sequence[str], jobs: Sequence[Row]) -> str:
+    """Returns what the command ends with: the first jobs, and every failure."""
+    columns = [Column(key, key) for key in (*swept, "status")]
+    for key, format in _TERMINAL_RESULTS.items():
+        columns.append(Column(key, key, format, is_shown=any(job.get(key) is not None for job in jobs)))
+    rows = [{**job, **{key: str(job[key]) for key in swept}} for job in jobs]
+    failures = []
+    for job in jobs:
+        if job["status"] != OPTIMAL:
+            settings = settings_text({key: job[key] for key in swept})
+            failures.append(f"Job {job['job']} ({settings}): {job.get('error') or job['status']}")
+    count = f"{len(jobs) - len(failures):,} of {len(jobs):,} jobs finished."
+    return console.sections(console.table(columns, rows), "\n".join([count, *failures]))

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from tbdist.model.policies import Schedule
-from tbdist.reports.advice_plots import MOST_LETTERS, NO_ADVICE, count_map_svg, letter, map_svg
-from tbdist.reports.meanings import meaning
-from tbdist.reports.page import Page, Picture
-from tbdist.reports.table import Column
-from tbdist.reports.words import change_of_advice, listed, money, schedule_words
+from tbdist.reports.former.advice_plots import MOST_LETTERS, NO_ADVICE, count_map_svg, letter, map_svg
+from tbdist.reports.former.meanings import meaning
+from tbdist.reports.former.page import Page, Picture
+from tbdist.reports.former.table import Column
+from tbdist.reports.former.words import change_of_advice, listed, money, schedule_words
 from tbdist.tasks.sensitivity.report.plots import tornado
 from tbdist.tasks.sensitivity.report.words import amount, break_even_sentence, movement
 from tbdist.tasks.sensitivity.result import BreakEven, Sensitivity, TwoWay

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from tbdist.inputs.origins import Input
-from tbdist.reports.analysts import add_for_analysts
-from tbdist.reports.closing import add_context, add_inputs, add_model_limits, subtitle
-from tbdist.reports.increments import add_missed_increments
-from tbdist.reports.meanings import in_sentence, meaning
-from tbdist.reports.page import Page
-from tbdist.reports.table import Column, Shown
-from tbdist.reports.words import limit_label, listed, money, number, schedule_words
+from tbdist.reports.former.analysts import add_for_analysts
+from tbdist.reports.former.closing import add_context, add_inputs, add_model_limits, subtitle
+from tbdist.reports.former.increments import add_missed_increments
+from tbdist.reports.former.meanings import in_sentence, meaning
+from tbdist.reports.former.page import Page
+from tbdist.reports.former.table import Column, Shown
+from tbdist.reports.former.words import limit_label, listed, money, number, schedule_words
 from tbdist.tasks.sensitivity.ranges import FROM_FILE
 from tbdist.tasks.sensitivity.report import plots, words
 from tbdist.tasks.sensitivity.report.one_way import add_break_evens, add_maps, add_one_way

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from tbdist.reports.drawing import BLUE, INK, ORANGE, SERIES, drawing, money_ticks, shortened
-from tbdist.reports.meanings import meaning_and_group
-from tbdist.reports.missed import missed_words
-from tbdist.reports.page import Picture
+from tbdist.reports.former.drawing import BLUE, INK, ORANGE, SERIES, drawing, money_ticks, shortened
+from tbdist.reports.former.meanings import meaning_and_group
+from tbdist.reports.former.missed import missed_words
+from tbdist.reports.former.page import Picture
 from tbdist.tasks.sensitivity.report.words import amount, health_unit, policy_label, solved_policies
 from tbdist.tasks.sensitivity.result import OneWay, Sensitivity
 

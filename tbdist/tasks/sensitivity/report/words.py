@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tbdist.reports import console
-from tbdist.reports.meanings import in_sentence
-from tbdist.reports.missed import missed_words
-from tbdist.reports.table import Shown
-from tbdist.reports.words import (
+from tbdist.reports.former import console
+from tbdist.reports.former.meanings import in_sentence
+from tbdist.reports.former.missed import missed_words
+from tbdist.reports.former.table import Shown
+from tbdist.reports.former.words import (
     advice,
     exposure,
     health_change,

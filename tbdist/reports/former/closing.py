@@ -5,12 +5,12 @@ from typing import Any
 
 from tbdist.inputs.origins import ASSUMED, FITTED, PUBLISHED, USER, Input
 from tbdist.model.facility import Facility
-from tbdist.reports.context import current_policy, group_names
-from tbdist.reports.meanings import MEANINGS
-from tbdist.reports.missed import missed_words
-from tbdist.reports.page import Page
-from tbdist.reports.table import Column, Shown
-from tbdist.reports.words import counted, exposure, money, number
+from tbdist.reports.former.context import current_policy, group_names
+from tbdist.reports.former.meanings import MEANINGS
+from tbdist.reports.former.missed import missed_words
+from tbdist.reports.former.page import Page
+from tbdist.reports.former.table import Column, Shown
+from tbdist.reports.former.words import counted, exposure, money, number
 
 _MARKS = {PUBLISHED: "P", ASSUMED: "A", USER: "Y", FITTED: "F"}
 _GROUP_TABLES = {

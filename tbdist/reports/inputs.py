@@ -1,0 +1,88 @@
+"""The section that lists every input with its origin."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from tbdist.inputs.origins import ASSUMED, FITTED, PUBLISHED, USER, Input
+from tbdist.model.description import Unit
+from tbdist.model.facility import COLUMNS
+from tbdist.reports.formats import NUMBER, ORDINAL, TEXT, Format, stated_format
+from tbdist.reports.page import Page
+from tbdist.reports.settings import Setting, value_words
+from tbdist.reports.table import Column, Quantity, is_number
+
+INPUTS_HEADING = "Inputs"
+
+_MARKS = {PUBLISHED: " P", ASSUMED: " A", USER: " Y", FITTED: " F"}
+_SETTINGS_COLUMNS = (
+    Column("name", "Setting"),
+    Column("meaning", "Meaning"),
+    Column("value", "Value", NUMBER, may_hold_words=True, align="left"),
+    Column("origin", "Origin"),
+    Column("source", "Source"),
+    Column("group"),
+)
+_INPUTS_COLUMNS = (
+    Column("group"),
+    Column("name"),
+    Column("value", format=NUMBER, may_hold_words=True),
+    Column("origin"),
+    Column("source"),
+)
+
+
+@cache
+def _as_typed(is_whole: bool, mark: str) -> Format:
+    return replace(ORDINAL if is_whole else stated_format(Unit.NUMBER), suffix=mark)
+
+
+def _cell(value: Any, mark: str = "") -> Quantity | str:
+    """Returns a value as it would be typed, with no unit."""
+    if is_number(value):
+        return Quantity(value, _as_typed(isinstance(value, int), mark))
+    return value_words(value) + mark
+
+
+def _add_group_tables(page: Page, inputs: Sequence[Input]) -> None:
+    """Adds a table for each topic of the groups' columns, unless none of them is set."""
+    rows: dict[str | None, dict[str, Any]] = {}
+    for entry in inputs:
+        row = rows.setdefault(entry.group, {"group": entry.group})
+        row[entry.name] = _cell(entry.value, _MARKS[entry.origin])
+    in_use = {entry.name for entry in inputs}
+    by_topic: dict[str, list[Column]] = {}
+    for name, description in COLUMNS.items():
+        format = TEXT if description.unit is Unit.TEXT else Format(description.unit)
+        column = Column(name, name.replace("_", " "), format, is_shown=name in in_use, align="right")
+        by_topic.setdefault(description.topic, []).append(column)
+    for topic, columns in by_topic.items():
+        if any(column.is_shown for column in columns):
+            page.table(
+                f"groups_{topic}", [Column("group", "Group"), *columns], list(rows.values()), unfolded=12
+            )
+
+
+def _add_groups(page: Page, inputs: Sequence[Input]) -> None:
+    page.subheading("By group")
+    page.text("P is published, A assumed, Y yours and F fitted to your testing log.")
+    _add_group_tables(page, inputs)
+    names = dict.fromkeys(entry.name for entry in inputs)
+    page.text(*(f"{name}: {COLUMNS[name].meaning}." for name in names))
+    by_source: dict[str, list[str]] = {}
+    for entry in inputs:
+        if entry.source:
+            by_source.setdefault(entry.source, []).append(entry.name)
+    page.bullets(f"{', '.join(dict.fromkeys(names))}: {source}." for source, names in by_source.items())
+
+
+def add_inputs(page: Page, inputs: Sequence[Input], notes: Sequence[str] = ()) -> None:
+    """Adds the notes on the inputs, the facility-wide settings, and each group's values."""
+    page.heading(INPUTS_HEADING)
+    page.warning(*notes)
+    rows: list[dict[str, Any]] = [entry._asdict() | {"value": _cell(entry.value)} for entry in inputs]
+    page.attach("inputs", _INPUTS_COLUMNS, rows)
+    shared = [row | {"meaning": Setting.of(row["name"]).meaning} for row in rows if row["group"] is None]
+    page.table("settings", _SETTINGS_COLUMNS, shared, unfolded=len(shared))
+    _add_groups(page, [entry for entry in inputs if entry.group is not None and entry.value is not None])
