@@ -1,1 +1,1 @@
-"""The facility over the years, and the clinic's queue."""
+"""The second opinion: draws a facility's years person by person, and shares no formula with what it checks."""

@@ -1,52 +1,81 @@
-"""Binomial draws by inversion, so that policies that share random numbers get like outcomes."""
+"""Draws binomial counts by inversion, so that policies that share random numbers get like outcomes."""
 
 import numpy as np
 
 _SMALL_MEAN = 12
+_NEGLIGIBLE = 1e-18
 
 
-def _counting_up(n: np.ndarray, p: np.ndarray, uniform: np.ndarray) -> np.ndarray:
-    counts, place = np.zeros(len(n), dtype=np.int64), np.arange(len(n))
-    chance, odds = np.exp(n * np.log1p(-p)), p / (1 - p)
-    left, k = uniform - chance, 0
-    while (going := (left > 0) & (n > k)).any():
-        if 2 * going.sum() < len(going):
-            place, n, odds, chance, left, going = (a[going] for a in (place, n, odds, chance, left, going))
-        counts[place] += going
+def _search_from_zero(n: np.ndarray, p: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    """Finds the quantiles by taking P(0), P(1), ... away from `uniform` until nothing remains."""
+    quantiles = np.zeros(len(n), dtype=np.int64)
+    places = np.arange(len(n))
+    odds = p / (1 - p)
+    k = 0
+    chance = np.exp(n * np.log1p(-p))
+    remainder = uniform - chance
+    while True:
+        is_higher = (remainder > 0) & (n > k)
+        if not is_higher.any():
+            return quantiles
+        quantiles[places] += is_higher
+        # Dropping the finished draws pays only once they are the most.
+        if 2 * is_higher.sum() < len(is_higher):
+            places = places[is_higher]
+            n = n[is_higher]
+            odds = odds[is_higher]
+            chance = chance[is_higher]
+            remainder = remainder[is_higher]
         chance = chance * odds * (n - k) / (k + 1)
-        left, k = left - chance, k + 1
-    return counts
+        remainder = remainder - chance
+        k += 1
 
 
-def _from_a_guess(n: np.ndarray, p: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+def _search_from_estimate(n: np.ndarray, p: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    """Finds the quantiles by stepping up or down from their Cornish-Fisher approximation."""
     from scipy.special import bdtr, gammaln, ndtri  # slow to import, and small groups never need it
 
     z = ndtri(np.clip(uniform, 1e-12, 1 - 1e-12))
     k = np.clip(np.rint(n * p + z * np.sqrt(n * p * (1 - p)) + (z**2 - 1) * (1 - 2 * p) / 6), 0, n)
-    below, odds = bdtr(k, n, p), p / (1 - p)
-    chance = np.exp(
-        gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1) + k * np.log(odds) + n * np.log1p(-p)
-    )
-    while (up := (below < uniform) & (k < n) & (chance > 1e-18)).any():
-        chance = np.where(up, chance * odds * (n - k) / (k + 1), chance)
-        below, k = below + up * chance, k + up
-    while (down := (below - chance >= uniform) & (k > 0) & (chance > 1e-18)).any():
-        below = below - down * chance
-        chance = np.where(down, chance * k / (odds * (n - k + 1)), chance)
-        k = k - down
+    odds = p / (1 - p)
+    cumulative = bdtr(k, n, p)
+    log_choices = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+    chance = np.exp(log_choices + k * np.log(odds) + n * np.log1p(-p))
+    while True:
+        is_higher = (cumulative < uniform) & (k < n) & (chance > _NEGLIGIBLE)
+        if not is_higher.any():
+            break
+        chance = np.where(is_higher, chance * odds * (n - k) / (k + 1), chance)
+        cumulative = np.where(is_higher, cumulative + chance, cumulative)
+        k = k + is_higher
+    while True:
+        is_lower = (cumulative - chance >= uniform) & (k > 0) & (chance > _NEGLIGIBLE)
+        if not is_lower.any():
+            break
+        cumulative = np.where(is_lower, cumulative - chance, cumulative)
+        chance = np.where(is_lower, chance * k / (odds * (n - k + 1)), chance)
+        k = k - is_lower
     return k.astype(np.int64)
 
 
 def binomial_quantile(n: np.ndarray, p: np.ndarray, uniform: np.ndarray) -> np.ndarray:
-    """The least k with P(Binomial(n, p) ≤ k) ≥ uniform."""
+    """Returns the least k with P(Binomial(n, p) ≤ k) ≥ uniform."""
     n, p, uniform = np.broadcast_arrays(n, p, uniform)
+    # Above a half, the search is shorter for the failures.
     is_flipped = p > 0.5
-    p, uniform = np.where(is_flipped, 1 - p, p), np.where(is_flipped, 1 - uniform, uniform)
-    counts, mean = np.zeros(n.shape, dtype=np.int64), n * p
-    for method, chosen in (
-        (_counting_up, (mean > 0) & (mean <= _SMALL_MEAN)),
-        (_from_a_guess, mean > _SMALL_MEAN),
-    ):
-        if chosen.any():
-            counts[chosen] = method(n[chosen], p[chosen], uniform[chosen])
-    return np.where(is_flipped, n - counts, counts)
+    p = np.where(is_flipped, 1 - p, p)
+    uniform = np.where(is_flipped, 1 - uniform, uniform)
+    quantiles = np.zeros(n.shape, dtype=np.int64)
+    mean = n * p
+    small = (mean > 0) & (mean <= _SMALL_MEAN)
+    if small.any():
+        quantiles[small] = _search_from_zero(n[small], p[small], uniform[small])
+    large = mean > _SMALL_MEAN
+    if large.any():
+        quantiles[large] = _search_from_estimate(n[large], p[large], uniform[large])
+    return np.where(is_flipped, n - quantiles, quantiles)
+
+
+def draw_by_inversion(rng: np.random.Generator, n: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """Draws from Binomial(n, p) with one random number for each count, whatever n and p are."""
+    return binomial_quantile(n, p, rng.random(n.shape))

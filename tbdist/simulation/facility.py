@@ -3,27 +3,35 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from tbdist.model.description import Unit
 from tbdist.model.dynamics import hires_distribution
 from tbdist.model.facility import Facility
 from tbdist.model.policies import GroupPolicy, components
 from tbdist.model.queue import WaitTable
 from tbdist.model.tally import MEASURES
 from tbdist.model.validation import Number, setting, validate
-from tbdist.simulation.year import Year
+from tbdist.simulation.draws import draw_by_inversion
+from tbdist.simulation.ledger import Ledger
+from tbdist.simulation.people import People
 
 _SAMPLED_REPLICATIONS = 20
 _REPEATED_YEARS = 10
+# Each purpose has its own stream of a seed's random numbers.
+_STATE_STREAM = 2
+_HEALTHY_STREAM = 3
+_HIRES_STREAM = 4
 
 
 @dataclass(frozen=True)
 class SimulationOptions:
     """Unset, `replications` is 100, and falls to 20 as the groups grow many: their sum varies less."""
 
-    years: int = setting(Number(1, 1000, whole=True), 100)
-    replications: int | None = setting(Number(2, 20_000, whole=True), None)
+    years: int = setting(Number(1, 1000, whole=True, unit=Unit.YEARS), 100, "Years simulated")
+    replications: int | None = setting(Number(2, 20_000, whole=True), None, "Times that the years are simulated", unset="100, or down to 20 with many groups")
 
     def __post_init__(self) -> None:
         validate(self, "simulation.")
@@ -54,7 +62,7 @@ class Sample:
 
 
 class Follower:
-    """One group's policy. For a mixture, the replications are shared out in proportion, in random order."""
+    """Follows one group's policy. For a mixture, the replications are shared out in proportion, in random order."""
 
     def __init__(self, policy: GroupPolicy, replications: int, rng: np.random.Generator) -> None:
         weights, self._policies = zip(*components(policy), strict=True)
@@ -63,21 +71,41 @@ class Follower:
         self.period = math.lcm(*(pure.period for pure in self._policies))
 
     def codes(self, x: np.ndarray, y: np.ndarray, u: np.ndarray, year: int) -> np.ndarray:
+        """Returns each replication's action. The first year is year 1, and the policy repeats before it too."""
+        year = (year - 1) % self.period + 1
         codes = self._policies[0].codes(x, y, u, year)
-        for k, pure in enumerate(self._policies[1:], start=1):
-            codes = np.where(self._picked == k, pure.codes(x, y, u, year), codes)
+        for number, pure in enumerate(self._policies[1:], start=1):
+            codes = np.where(self._picked == number, pure.codes(x, y, u, year), codes)
         return codes
 
 
-def drawn_hires(facility: Facility, years: int, replications: int, rng: np.random.Generator) -> np.ndarray:
-    """As [group, year, replication]."""
-    laws = (hires_distribution(group.hires_per_year, group.max_new) for group in facility.groups)
-    shape = (years, replications)
-    return np.array([first + np.searchsorted(np.cumsum(law)[:-1], rng.random(shape)) for first, law in laws])
+def actions_taken(
+    followers: Sequence[Follower], x: np.ndarray, y: np.ndarray, u: np.ndarray, year: int
+) -> np.ndarray:
+    """Returns the codes of the year's actions, as [group, replication]."""
+    codes = np.empty_like(y)
+    for g, follower in enumerate(followers):
+        codes[g] = follower.codes(x[g], y[g], u[g], year)
+    return codes
+
+
+def first_state(facility: Facility, replications: int) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the first year's y and u, as [group, replication]."""
+    y = np.repeat([[group.headcount] for group in facility.groups], replications, axis=1)
+    return y, np.zeros_like(y)
+
+
+def draw_hires(facility: Facility, years: int, replications: int, rng: np.random.Generator) -> np.ndarray:
+    """Draws every year's hires, as [year, group, replication]."""
+    hires = []
+    for group in facility.groups:
+        fewest, chances = hires_distribution(group.hires_per_year, group.max_new)
+        hires.append(fewest + np.searchsorted(np.cumsum(chances)[:-1], rng.random((years, replications))))
+    return np.stack(hires, axis=1)
 
 
 def _year_weights(discount: float, years: int, period: int) -> np.ndarray:
-    """Discount factors. The last whole periods also stand for all the years after them."""
+    """Returns the discount factors. The last whole periods also stand for all the years after them."""
     weights = discount ** np.arange(float(years))
     repeated = min(years, period * math.ceil(_REPEATED_YEARS / period))
     weights[-repeated:] /= 1 - discount**repeated
@@ -91,26 +119,43 @@ def simulate(
     options: SimulationOptions,
     seed: int,
 ) -> Sample:
-    groups, count, years = facility.groups, options.replications_for(facility), options.years
-    rng, next_year = np.random.default_rng([seed, 4]), Year(facility, waits, seed)
-    followers = [Follower(policy, count, rng) for policy in policies]
-    hires = drawn_hires(facility, years, count, rng)
+    """Simulates each group under its policy. With one seed, the draws that move the state are common to policies."""
+    years = options.years
+    replications = options.replications_for(facility)
+    rng = np.random.default_rng([seed, _HIRES_STREAM])
+    followers = [Follower(policy, replications, rng) for policy in policies]
+    hires = draw_hires(facility, years, replications, rng)
+    people = People(
+        facility,
+        draw=partial(draw_by_inversion, np.random.default_rng([seed, _STATE_STREAM])),
+        draw_healthy=np.random.default_rng([seed, _HEALTHY_STREAM]).binomial,
+    )
+    ledger = Ledger(facility, waits)
     weights = np.array([_year_weights(facility.discount, years, follower.period) for follower in followers])
+    all_codes = np.arange(len(facility.catalogue.actions))
 
-    y = np.repeat([[group.headcount] for group in groups], count, axis=1)
-    u, codes = np.zeros_like(y), np.zeros_like(y)
-    tallies, costs = np.empty((count, years, len(MEASURES))), np.empty((count, years))
-    time_costs, discounted = np.empty((count, years)), np.zeros(count)
-    taken, visited = np.zeros((len(groups), len(facility.catalogue.actions))), []
-    for year in range(years):
-        x = hires[:, year]
-        for g, follower in enumerate(followers):
-            codes[g] = follower.codes(x[g], y[g], u[g], year + 1)
-        taken += (codes[..., None] == np.arange(len(facility.catalogue.actions))).mean(axis=1)
+    tallies = np.empty((replications, years, len(MEASURES)))
+    costs = np.empty((replications, years))
+    time_costs = np.empty((replications, years))
+    discounted_costs = np.zeros(replications)
+    years_by_action = np.zeros((len(facility.groups), len(all_codes)))
+    visited = []
+    y, u = first_state(facility, replications)
+    for t, x in enumerate(hires):
+        codes = actions_taken(followers, x, y, u, t + 1)
+        years_by_action += (codes[..., None] == all_codes).mean(axis=1)
         visited.append(np.stack([x, y, u], axis=-1)[:, :_SAMPLED_REPLICATIONS].astype(np.int32))
-        y, u, tally = next_year(x, y, u, codes)
-        group_costs, group_time = next_year.ledger.costs(tally)
-        tallies[:, year], costs[:, year] = tally.sum(axis=0), group_costs.sum(axis=0)
-        time_costs[:, year] = group_time.sum(axis=0)
-        discounted += weights[:, year] @ group_costs
-    return Sample(tallies, costs, time_costs, discounted, taken / years, np.concatenate(visited, axis=1))
+
+        share = people.undetected_share(x, y, u)
+        risk = people.risk(share)
+        year = people.draw_year(x, y, u, risk, codes)
+        group_tallies = ledger.close_year(year, share, ledger.wait_minutes((x, y, u), risk, codes))
+        group_costs, group_time_costs = ledger.costs(group_tallies)
+        tallies[:, t] = group_tallies.sum(axis=0)
+        costs[:, t] = group_costs.sum(axis=0)
+        time_costs[:, t] = group_time_costs.sum(axis=0)
+        discounted_costs += weights[:, t] @ group_costs
+        y, u = people.next_state(year)
+    return Sample(
+        tallies, costs, time_costs, discounted_costs, years_by_action / years, np.concatenate(visited, axis=1)
+    )
