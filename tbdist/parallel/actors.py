@@ -1,4 +1,4 @@
-"""The one kind of actor, where to put it, and how to tell its death from an error in its work."""
+"""Starts actors on chosen nodes, and tells an actor's death from an error in its work."""
 
 import time
 from collections.abc import Callable
@@ -19,6 +19,7 @@ LOST = (
     exceptions.OutOfMemoryError,
     exceptions.LocalRayletDiedError,
 )
+"""What Ray raises when a process or a node has died."""
 BATCH_SECONDS = 1.0
 """The work that one message aims at, and so about the most that is lost with a worker."""
 _START_SECONDS = 300
@@ -35,26 +36,33 @@ class _Host:
         return function(*arguments)
 
 
-def batch_size(seconds_each: float, most: int) -> int:
-    return max(1, min(int(BATCH_SECONDS / max(seconds_each, 1e-6)), most))
-
-
-def each_timed(function: Callable, batch: list[tuple]) -> tuple[list[Any], float]:
-    """The results, and the mean seconds that each took."""
-    began = time.monotonic()
-    return [function(*arguments) for arguments in batch], (time.monotonic() - began) / len(batch)
-
-
 class GroupActor(_Host):
-    pass
+    """Owns some groups. The class's name labels its process."""
 
 
 class MasterActor(_Host):
-    pass
+    """Holds master LPs."""
+
+
+def batch_size(seconds_each: float, most: int) -> int:
+    """Returns how many calls make about `BATCH_SECONDS` of work."""
+    return max(1, min(int(BATCH_SECONDS / max(seconds_each, 1e-6)), most))
+
+
+def call_each(function: Callable, batch: list[tuple]) -> tuple[list[Any], float]:
+    """Returns the function's result for each of the arguments, and the mean seconds that each took."""
+    began = time.monotonic()
+    results = [function(*arguments) for arguments in batch]
+    return results, (time.monotonic() - began) / len(batch)
+
+
+def last_line(error: Exception) -> str:
+    """Returns the cause that ends one of Ray's long messages."""
+    return str(error).strip().splitlines()[-1]
 
 
 def start_actor(kind: type, node: str, pinned: bool = False) -> Any:
-    """It reserves no CPU, since more actors than CPUs would otherwise wait for ever.
+    """Starts an actor that reserves no CPU, since more actors than CPUs would otherwise wait for ever.
 
     It does reserve a little memory: Ray puts an actor that asks for nothing on a random node.
     """
@@ -65,24 +73,21 @@ def start_actor(kind: type, node: str, pinned: bool = False) -> Any:
 
 def wait_until_ready(actors: list[Any], function: Callable) -> None:
     """Returns when each actor can run the function. It also waits out a restart."""
+    loads = [actor.load.options(max_task_retries=-1).remote(function) for actor in actors]
     try:
-        ray.get(
-            [actor.load.options(max_task_retries=-1).remote(function) for actor in actors],
-            timeout=_START_SECONDS,
-        )
+        ray.get(loads, timeout=_START_SECONDS)
     except exceptions.GetTimeoutError:
         raise ClusterError(f"Ray did not start an actor within {_START_SECONDS} s.") from None
     except exceptions.ActorUnschedulableError:
         raise ClusterError(_PINNED_NODE_LOST) from None
     except (exceptions.RayActorError, exceptions.RayTaskError) as error:
-        cause = str(error).strip().splitlines()[-1]
         raise ClusterError(
-            f"Ray cannot start an actor. Is its node up, with tbdist installed? {cause}"
+            f"Ray cannot start an actor. Is its node up, with tbdist installed? {last_line(error)}"
         ) from None
 
 
 def result_of(reference: Any) -> Any:
-    """Our own errors come back as themselves, without Ray's traceback."""
+    """Returns a call's result. Our own errors come back as themselves, without Ray's traceback."""
     try:
         return ray.get(reference)
     except exceptions.ActorUnschedulableError:
@@ -93,32 +98,38 @@ def result_of(reference: Any) -> Any:
         raise
 
 
-def cpu_slots() -> list[str]:
-    """A node's id for each of its CPUs, in turns, so that any first few are spread over the nodes."""
-    nodes = sorted(
-        (node["NodeID"], int(node["Resources"].get("CPU", 0))) for node in ray.nodes() if node["Alive"]
-    )
-    slots = [node for turn in range(max(cpus for _, cpus in nodes)) for node, cpus in nodes if turn < cpus]
-    return slots or [this_node()]
+def _live_nodes() -> list[dict[str, Any]]:
+    return [node for node in ray.nodes() if node["Alive"]]
 
 
 def this_node() -> str:
     return ray.get_runtime_context().get_node_id()
 
 
-def _described(node: dict[str, Any]) -> str:
-    """A node that was given no name has its address for one."""
-    name, address = node["NodeName"], node["NodeManagerAddress"]
-    return f"{node['NodeManagerHostname'] if name == address else name} ({address})"
+def cpu_slots() -> list[str]:
+    """Returns a node's id for each of its CPUs, in turns, so that any first few are spread over the nodes."""
+    cpus = {node["NodeID"]: int(node["Resources"].get("CPU", 0)) for node in _live_nodes()}
+    slots = []
+    for turn in range(max(cpus.values())):
+        slots += [node for node in sorted(cpus) if turn < cpus[node]]
+    return slots or [this_node()]
+
+
+def _describe_node(node: dict[str, Any]) -> str:
+    address = node["NodeManagerAddress"]
+    # A node that was given no name has its address for one.
+    name = node["NodeManagerHostname"] if node["NodeName"] == address else node["NodeName"]
+    return f"{name} ({address})"
 
 
 def find_node(wanted: str) -> str:
-    nodes = [node for node in ray.nodes() if node["Alive"]]
+    """Returns the id of the live node with that id, address, name or resource."""
+    nodes = _live_nodes()
     for node in nodes:
-        names = (node[key] for key in ("NodeID", "NodeManagerAddress", "NodeManagerHostname", "NodeName"))
+        names = [node[key] for key in ("NodeID", "NodeManagerAddress", "NodeManagerHostname", "NodeName")]
         if wanted in names or wanted in node["Resources"]:
             return node["NodeID"]
-    known = ", ".join(sorted(set(map(_described, nodes))))
+    known = ", ".join(sorted({_describe_node(node) for node in nodes}))
     raise ClusterError(
         f"engine.master_node is {wanted!r}, but no live node has that address, name or resource. "
         f"There are: {known}."

@@ -1,22 +1,62 @@
-"""Leaves nothing behind of a Ray that we start: no process and no temporary folder."""
+"""Leaves nothing behind of a Ray that we start, even when interrupted: no process and no temporary folder."""
 
 import ctypes
 import os
 import shutil
+import signal
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import Any
 
 import psutil
 
 from tbdist.errors import ClusterError
-from tbdist.parallel.interrupts import uninterrupted
+from tbdist.parallel.internals import sigterm_left_alone
 
 _PR_SET_CHILD_SUBREAPER = 36
 _LONGEST_TEMP_PATH = 39
 """Beyond this many bytes, the paths of Ray's sockets are too long."""
+_KILL_SECONDS = 5
+
+
+@contextmanager
+def _interrupts_handled_by(handler: Any) -> Iterator[None]:
+    earlier_handlers = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            earlier_handlers[number] = signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        for number, earlier in earlier_handlers.items():
+            signal.signal(number, earlier or signal.SIG_DFL)
+
+
+def uninterrupted() -> AbstractContextManager[None]:
+    """Ignores Ctrl-C and SIGTERM, so that a second one does not cut the cleaning up short."""
+    return _interrupts_handled_by(signal.SIG_IGN)
+
+
+@contextmanager
+def interrupts_put_off() -> Iterator[None]:
+    """Delays a first Ctrl-C or SIGTERM. Cut short, `ray.init` leaves threads that crash Python at its exit."""
+    received: list[int] = []
+
+    def receive(number: int, _: object) -> None:
+        received.append(number)
+        if len(received) > 1:
+            raise KeyboardInterrupt
+
+    try:
+        with sigterm_left_alone(), _interrupts_handled_by(receive):
+            yield
+    finally:
+        if received:
+            signal.raise_signal(received[0])
 
 
 def _short_temp_folder() -> str:
@@ -31,7 +71,7 @@ def _short_temp_folder() -> str:
 
 
 def adopt_orphans() -> None:
-    """A raylet that has lost its head ends, but its agents wait on. On Linux they then become this process's."""
+    """Makes orphans this process's children, on Linux. A raylet that has lost its head ends, but not its agents."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
@@ -43,7 +83,7 @@ def _is_alive(process: psutil.Process) -> bool:
 
 
 def _freeze(roots: set[psutil.Process]) -> set[psutil.Process]:
-    """The roots and their descendants, suspended, so that none starts another before the kill."""
+    """Suspends and returns the roots and their descendants, so that none starts another before the kill."""
     family: set[psutil.Process] = set()
     while roots:
         for process in roots:
@@ -55,39 +95,41 @@ def _freeze(roots: set[psutil.Process]) -> set[psutil.Process]:
 
 
 def _descendants(roots: set[psutil.Process]) -> set[psutil.Process]:
-    found: set[psutil.Process] = set()
+    descendants: set[psutil.Process] = set()
     for root in roots:
         with suppress(psutil.Error):
-            found.update(root.children(recursive=True))
-    return found
+            descendants.update(root.children(recursive=True))
+    return descendants
 
 
-def _end(processes: set[psutil.Process]) -> None:
+def _kill(processes: set[psutil.Process]) -> None:
     for process in processes:
         with suppress(psutil.Error):
             process.kill()
-    deadline = time.monotonic() + 5
+    deadline = time.monotonic() + _KILL_SECONDS
     while any(map(_is_alive, processes)) and time.monotonic() < deadline:
         time.sleep(0.01)
 
 
 @contextmanager
-def leaving_nothing(disconnect: Callable[[], None] = lambda: None) -> Iterator[str]:
+def leaving_nothing(disconnect: Callable[[], None] | None = None) -> Iterator[str]:
     """Gives a temporary folder. At the end it calls `disconnect`, and ends every process started meanwhile.
 
     Ray's own shut-down does not wait for the workers, nor know of a start that was cut short.
     """
-    this = psutil.Process()
-    earlier, folder = set(this.children()), _short_temp_folder()
+    this_process = psutil.Process()
+    earlier_children = set(this_process.children())
+    folder = _short_temp_folder()
     try:
         yield folder
     finally:
         with uninterrupted():
             # Counted first, since a process whose parent has ended is no longer our descendant.
-            started = set(this.children()) - earlier
+            started = set(this_process.children()) - earlier_children
             started |= _descendants(started)
             try:
-                disconnect()
+                if disconnect:
+                    disconnect()
             finally:
-                _end(_freeze(started))
+                _kill(_freeze(started))
                 shutil.rmtree(folder, ignore_errors=True)

@@ -11,45 +11,52 @@ from tbdist.errors import ClusterError
 _DASHBOARD = "node.Node.start_api_server"
 # The autoscaler and the log forwarder have nothing to do here, and each takes a second to start.
 _MONITORS = ("node.Node.start_monitor", "node.Node.start_log_monitor")
-_SIGTERM, _NOTICES, _PARAMETERS = (
-    "utils.set_sigterm_handler",
-    "worker.print_to_stdstream",
-    "parameter.RayParams",
-)
+_SIGTERM = "utils.set_sigterm_handler"
+_NOTICES = "worker.print_to_stdstream"
+_PARAMETERS = "parameter.RayParams"
 
 
-def _locate(wanted: str) -> tuple[Any, str]:
-    """A name's owner and attribute. If any name has gone, all are refused, so that no process starts."""
-    places = {}
+def _locate(name: str) -> tuple[Any, str]:
+    """Returns a private name's owner and attribute."""
+    owner, _, attribute = f"ray._private.{name}".rpartition(".")
+    return resolve_name(owner), attribute
+
+
+def _check_names() -> None:
+    """Refuses a Ray that lacks any of the names, before it has started a process."""
     for name in (_DASHBOARD, *_MONITORS, _SIGTERM, _NOTICES, _PARAMETERS):
-        owner, _, attribute = f"ray._private.{name}".rpartition(".")
         try:
-            getattr(resolve_name(owner), attribute)
+            getattr(*_locate(name))
         except (ImportError, AttributeError):
             raise ClusterError(
                 f"This version of Ray has no {name.partition('.')[2]}, so tbdist cannot keep it from contacting "
                 "outside addresses. Install the version that tbdist asks for, or use engine=serial."
             ) from None
-        places[name] = resolve_name(owner), attribute
-    return places[wanted]
+
+
+def _do_nothing(*arguments: Any, **keywords: Any) -> None:
+    """Stands in for a function of Ray's."""
 
 
 @contextmanager
 def _disabled(*names: str) -> Iterator[None]:
+    _check_names()
     with ExitStack() as restore:
         for owner, attribute in map(_locate, names):
             restore.callback(setattr, owner, attribute, getattr(owner, attribute))
-            setattr(owner, attribute, lambda *args, **kwargs: None)
+            setattr(owner, attribute, _do_nothing)
         yield
 
 
 def no_dashboard_process(monitors: bool = False) -> AbstractContextManager[None]:
-    """Even when it is turned off, the dashboard's process asks cloud metadata addresses where it runs."""
-    return _disabled(_DASHBOARD, *(() if monitors else _MONITORS))
+    """Keeps the dashboard's process from starting. Even when turned off, it asks cloud metadata addresses."""
+    if monitors:
+        return _disabled(_DASHBOARD)
+    return _disabled(_DASHBOARD, *_MONITORS)
 
 
 def sigterm_left_alone() -> AbstractContextManager[None]:
-    """`ray.init` would take SIGTERM over, and exit with status 15."""
+    """Keeps `ray.init` from taking SIGTERM over, which would then exit with status 15."""
     return _disabled(_SIGTERM)
 
 
@@ -60,18 +67,19 @@ def _print_first_sentence(notice: Mapping[str, Any], ignore_prefix: bool = False
 
 
 def shorten_notices() -> None:
-    """When a worker or a node dies, Ray would add a screenful of its own log, though the run goes on."""
+    """Cuts Ray's notice of a dead worker or node, which is a screenful of its log, to one sentence."""
     setattr(*_locate(_NOTICES), _print_first_sentence)
 
 
 def start_node(gcs_address: str | None, **parameters: Any) -> Any:
-    """A head, or a worker for the head at `gcs_address`. Its ports are free ones, so nodes can share a machine."""
+    """Starts a head, or a worker for the head at `gcs_address`. It takes free ports, so nodes can share a machine."""
     from ray.exceptions import AuthenticationError
 
     parameters |= {"gcs_server_port": 0, "dashboard_agent_listen_port": 0, "include_dashboard": False}
-    settings = getattr(*_locate(_PARAMETERS))(gcs_address=gcs_address, **parameters)
-    node_class, _ = _locate(_DASHBOARD)
     with no_dashboard_process():
+        parameters_class = getattr(*_locate(_PARAMETERS))
+        node_class, _ = _locate(_DASHBOARD)
+        settings = parameters_class(gcs_address=gcs_address, **parameters)
         try:
             return node_class(settings, head=gcs_address is None, shutdown_at_exit=False)
         except AuthenticationError:

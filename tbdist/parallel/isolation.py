@@ -26,6 +26,6 @@ def prepare_import() -> None:
 
 
 def use_private_token() -> None:
-    """Authentication stays on, with a token that is never written to the home folder."""
+    """Keeps authentication on, with a token that is never written to the home folder."""
     os.environ["RAY_AUTH_MODE"] = "token"
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))

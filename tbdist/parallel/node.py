@@ -38,6 +38,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
 
 
 def _own_address(host: str) -> str:
+    """Returns the address of `host`, which must be this machine."""
     try:
         with socket.create_server((host, 0)) as server:
             return server.getsockname()[0]
@@ -46,7 +47,7 @@ def _own_address(host: str) -> str:
 
 
 def _address_towards(head: str) -> str:
-    """This machine's address, as the head sees it."""
+    """Returns this machine's address, as the head sees it."""
     try:
         with socket.create_connection(host_and_port(head), timeout=_CONNECT_SECONDS) as connection:
             return connection.getsockname()[0]
@@ -55,7 +56,7 @@ def _address_towards(head: str) -> str:
 
 
 def _has_gone(head: str) -> bool:
-    """Only a refusal counts. Ray itself deals with a network that is slow or down."""
+    """Says whether the head refuses connections. Ray itself deals with a network that is slow or down."""
     try:
         socket.create_connection(host_and_port(head), timeout=_WATCH_SECONDS).close()
     except OSError as error:
@@ -64,6 +65,7 @@ def _has_gone(head: str) -> bool:
 
 
 def _serve(options: argparse.Namespace) -> None:
+    """Runs the node until its head has gone, or one of its own processes has ended."""
     address = _address_towards(options.join) if options.join else _own_address(options.head)
     prepare_import()
     tune_workers()
@@ -85,8 +87,9 @@ def _serve(options: argparse.Namespace) -> None:
         )
         print(f"ready {node.gcs_address}", flush=True)
         while not (options.join and _has_gone(options.join)):
-            if ended := node.dead_processes():
-                raise ClusterError(f"Ray's {ended[0][0]} has ended, so this node stops.")
+            ended = [kind for kind, _ in node.dead_processes()]
+            if ended:
+                raise ClusterError(f"Ray's {ended[0]} has ended, so this node stops.")
             time.sleep(_WATCH_SECONDS)
 
 

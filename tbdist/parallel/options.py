@@ -1,4 +1,4 @@
-"""Where to run."""
+"""Where to run: the engine's settings, and the CPUs and memory that this machine grants."""
 
 import math
 import os
@@ -21,13 +21,15 @@ NODE_NAME = "TBDIST_NODE_NAME"
 class EngineOptions:
     """The `engine` section of the settings."""
 
-    kind: str = setting(one_of("ray", "serial"), "ray")
-    address: str | None = setting(text, None)
-    cpus: int | None = setting(COUNT, None)
-    master_node: str | None = setting(text, None)
-    gurobi_sessions: int | None = setting(COUNT, None)
-    tries: int = setting(Number(1, 100, whole=True), 3)
-    connect_seconds: float = setting(Number(1, 3600), 30.0)
+    kind: str = setting(one_of("ray", "serial"), "ray", "Whether work runs on Ray, or in one process")
+    address: str | None = setting(text, None, "Head of the Ray cluster to join", unset="a private Ray")
+    cpus: int | None = setting(COUNT, None, "Most CPUs to plan for", unset="all that are granted")
+    master_node: str | None = setting(text, None, "Only node that may run the master LP", unset="any node")
+    gurobi_sessions: int | None = setting(
+        COUNT, None, "Master processes that a sweep's jobs share", unset="one for each job in progress"
+    )
+    tries: int = setting(Number(1, 100, whole=True), 3, "Tries of a job or a step whose process dies")
+    connect_seconds: float = setting(Number(1, 3600), 30.0, "Seconds to wait for the cluster to answer")
 
     def __post_init__(self) -> None:
         validate(self, "engine.")
@@ -42,13 +44,15 @@ class EngineOptions:
 
 
 def _address_from_environment() -> str:
-    """Unlike Ray's own `auto`, this never picks a cluster just because it runs on this machine."""
-    if not (address := os.environ.get("RAY_ADDRESS")):
+    """Returns RAY_ADDRESS. Unlike Ray's own `auto`, it never picks a cluster for running on this machine."""
+    address = os.environ.get("RAY_ADDRESS")
+    if not address:
         raise InputError("engine.address is auto, but RAY_ADDRESS is not set. Give the head's host:port.")
     return address
 
 
 def host_and_port(address: str) -> tuple[str, int]:
+    """Splits `host:port`, or raises `InputError`."""
     host, _, port = address.rpartition(":")
     if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 65536:
         raise InputError(
@@ -58,35 +62,40 @@ def host_and_port(address: str) -> tuple[str, int]:
 
 
 def node_name() -> str:
-    """The machine that this process is on, as its user calls it."""
+    """Returns what the user calls the machine that this process is on."""
     return os.environ.get(NODE_NAME) or os.environ.get("SLURMD_NODENAME") or socket.gethostname()
 
 
-def granted_memory() -> int | None:
-    """The bytes that Slurm allows this job on this node. Ray alone would count all of the machine's."""
-    per_node, per_cpu, cpus = (
-        int(value) if (value := os.environ.get(f"SLURM_{name}", "")).isdecimal() else 0
-        for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
-    )
-    return (per_node or per_cpu * cpus) * 2**20 or None
+def _slurm_count(name: str) -> int:
+    """Returns the number in one of Slurm's variables, or 0 if it has none."""
+    value = os.environ.get(name, "")
+    return int(value) if value.isdecimal() else 0
 
 
 def memory_shares() -> tuple[int, int | None]:
-    """The bytes for a node's object store, and for its workers where there is a limit."""
-    if (granted := granted_memory()) is None:
+    """Returns the bytes for a node's object store, and for its workers where Slurm sets a limit.
+
+    Ray alone would count all of the machine's memory.
+    """
+    for_all_cpus = _slurm_count("SLURM_MEM_PER_CPU") * _slurm_count("SLURM_CPUS_ON_NODE")
+    granted = (_slurm_count("SLURM_MEM_PER_NODE") or for_all_cpus) * 2**20
+    if not granted:
         return _OBJECT_STORE_BYTES, None
     store = max(min(_OBJECT_STORE_BYTES, granted // 4), _LEAST_OBJECT_STORE_BYTES)
     return store, max(granted - store, store)
 
 
-def granted_cpus() -> int:
-    """The CPUs that this process may use. Ray alone would count all of the machine's."""
-    counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
-    slurm = (os.environ.get(name, "") for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"))
-    counts += [int(value) for value in slurm if value.isdecimal()]
+def _container_cpus() -> int:
+    """Returns the container's quota, or 0 if there is no container or it has none."""
     try:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        counts.append(math.ceil(int(quota) / int(period)))
+        return math.ceil(int(quota) / int(period))
     except (OSError, ValueError):
-        pass  # no container, or one without a quota
-    return max(1, min(counts))
+        return 0
+
+
+def granted_cpus() -> int:
+    """Returns the CPUs that this process may use. Ray alone would count all of the machine's."""
+    own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = (own, _slurm_count("SLURM_CPUS_PER_TASK"), _slurm_count("SLURM_CPUS_ON_NODE"), _container_cpus())
+    return min((limit for limit in limits if limit), default=1)

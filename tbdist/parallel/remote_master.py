@@ -1,4 +1,4 @@
-"""A stand-in for a master that lives in an actor, and that is rebuilt if the actor dies."""
+"""Keeps a master LP in an actor, and rebuilds it if the actor dies."""
 
 import uuid
 from collections.abc import Callable
@@ -7,7 +7,16 @@ from functools import partial
 from typing import Any
 
 from tbdist.errors import ClusterError, TbdistError
-from tbdist.parallel.actors import LOST, result_of, wait_until_ready
+from tbdist.parallel.actors import (
+    LOST,
+    MasterActor,
+    find_node,
+    result_of,
+    start_actor,
+    this_node,
+    wait_until_ready,
+)
+from tbdist.parallel.options import EngineOptions
 from tbdist.solver.colgen.master import Master
 
 _masters: dict[str, Master] = {}
@@ -34,13 +43,30 @@ def _close(key: str) -> None:
         _masters.pop(key).close()
 
 
+def start_master_actor(options: EngineOptions) -> Any:
+    """Starts an actor for masters, on `engine.master_node` or else beside the caller."""
+    if options.master_node is None:
+        return start_actor(MasterActor, this_node())
+    return start_actor(MasterActor, find_node(options.master_node), pinned=True)
+
+
 class RemoteMaster:
-    """Repeating the same calls gives the same bases, so a rebuilt master answers as the lost one would."""
+    """A proxy with a master's methods.
+
+    It logs the calls that change the master. Repeating them gives the same bases, so a rebuilt master answers as
+    the lost one would.
+    """
 
     def __init__(self, actor: Any, make: Callable[[], Master], tries: int) -> None:
-        self._actor, self._tries, self._key = actor, tries, uuid.uuid4().hex
+        self._actor = actor
+        self._tries = tries
+        self._key = uuid.uuid4().hex
         self._log: list[tuple[Callable, tuple]] = [(_create, (self._key, make))]
-        self._pending = [actor.run.remote(*self._log[0])]
+        self._pending = self._replay()
+
+    def _replay(self) -> list[Any]:
+        """Sends every logged call, and returns the references to their results."""
+        return [self._actor.run.remote(*call) for call in self._log]
 
     def __getattr__(self, method: str) -> Callable:
         return partial(self._ask, method)
@@ -54,7 +80,7 @@ class RemoteMaster:
                 answer = result_of(self._actor.run.remote(*call))
             except (*LOST, _ForgottenError):
                 wait_until_ready([self._actor], _call)
-                self._pending = [self._actor.run.remote(*earlier) for earlier in self._log]
+                self._pending = self._replay()
                 continue
             if method in Master.STATEFUL:
                 self._log.append(call)

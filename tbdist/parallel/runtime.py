@@ -10,25 +10,30 @@ from tbdist.parallel.workers import SerialWorkers, Workers
 
 
 class Runtime(ExitStack):
-    """`folder` keeps finished parts for a later run. A job of a sweep has none, since it may be on another machine."""
+    """What a task runs with. Leaving it ends Ray.
+
+    `folder` keeps finished parts for a later run. A job of a sweep has none, since it may be on another machine.
+    """
 
     def __init__(self, options: EngineOptions, progress: Progress, folder: Path | None = None) -> None:
         super().__init__()
-        self._options, self.progress, self.folder = options, progress, folder
+        self._options = options
+        self.progress = progress
+        self.folder = folder
+        self._has_ray = False
 
-    @cached_property
-    def _has_ray(self) -> bool:
-        if self._options.kind == "serial":
-            return False
+    def _start_ray(self) -> None:
         from tbdist.parallel.session import ray_session
 
-        self.enter_context(ray_session(self._options))
-        return True
+        if not self._has_ray:
+            self.enter_context(ray_session(self._options))
+            self._has_ray = True
 
     @cached_property
     def engine(self) -> Engine:
-        if not self._has_ray:
+        if self._options.kind == "serial":
             return SerialEngine()
+        self._start_ray()
         # Ray reads its settings on import, so nothing imports it before the session has set them.
         from tbdist.parallel.ray_engine import RayEngine
 
@@ -36,15 +41,17 @@ class Runtime(ExitStack):
 
     @cached_property
     def workers(self) -> Workers:
-        if not self._has_ray:
+        if self._options.kind == "serial":
             return SerialWorkers(SerialEngine())
+        self._start_ray()
         from tbdist.parallel.ray_workers import RayWorkers
 
         return RayWorkers(self._options)
 
     @classmethod
     def inside(cls, engine: Engine, progress: Progress | None = None) -> "Runtime":
-        """For a job that already runs on a worker, or a call from Python: its own jobs run one after another."""
+        """Returns the runtime of a job on a worker, or of a call from Python. Its own jobs run one after another."""
         runtime = cls(EngineOptions(kind="serial"), progress or Progress())
-        runtime.engine, runtime.workers = engine, SerialWorkers(engine)
+        runtime.engine = engine
+        runtime.workers = SerialWorkers(engine)
         return runtime

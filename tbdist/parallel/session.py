@@ -8,16 +8,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from tbdist.errors import ClusterError
-from tbdist.parallel.cleanup import leaving_nothing
+from tbdist.parallel.cleanup import interrupts_put_off, leaving_nothing, uninterrupted
 from tbdist.parallel.internals import no_dashboard_process, shorten_notices
-from tbdist.parallel.interrupts import interrupts_put_off, uninterrupted
 from tbdist.parallel.isolation import prepare_import, use_private_token
 from tbdist.parallel.options import EngineOptions, granted_cpus, host_and_port, memory_shares
 from tbdist.parallel.tuning import tune_workers
 
 
 @contextmanager
-def _embedded(options: EngineOptions) -> Iterator[None]:
+def _private_ray(options: EngineOptions) -> Iterator[None]:
     prepare_import()
     use_private_token()
     tune_workers()
@@ -40,8 +39,7 @@ def _embedded(options: EngineOptions) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def _joined(address: str, seconds: float) -> Iterator[None]:
+def _check_port(address: str, seconds: float) -> None:
     try:
         socket.create_connection(host_and_port(address), timeout=seconds).close()
     except OSError as error:
@@ -49,7 +47,10 @@ def _joined(address: str, seconds: float) -> Iterator[None]:
             f"engine.address is {address}, but no Ray cluster can be reached there ({error}). "
             "Check that its head is running, and that this is the head's port."
         ) from None
-    prepare_import()
+
+
+def _connect(address: str, seconds: float) -> Exception | None:
+    """Connects to the cluster, and returns what went wrong, if anything."""
     import ray
 
     failures: list[Exception] = []
@@ -65,14 +66,26 @@ def _joined(address: str, seconds: float) -> Iterator[None]:
     with interrupts_put_off():
         attempt.start()
         attempt.join(seconds)
-    if attempt.is_alive() or failures:
+    if attempt.is_alive():
+        return TimeoutError(f"no answer in {seconds:g} s")
+    return failures[0] if failures else None
+
+
+@contextmanager
+def _joined_cluster(address: str, seconds: float) -> Iterator[None]:
+    _check_port(address, seconds)
+    prepare_import()
+    import ray
+
+    failure = _connect(address, seconds)
+    if failure is not None:
         atexit.unregister(ray.shutdown)
-        if failures and isinstance(failures[0], ray.exceptions.AuthenticationError):
+        if isinstance(failure, ray.exceptions.AuthenticationError):
             raise ClusterError(
                 f"engine.address is {address}, but that cluster does not accept this command's token, or "
                 "there is none. Set RAY_AUTH_TOKEN to the token that its nodes were started with."
             )
-        cause = " ".join(str(failures[0]).split())[:300] if failures else f"no answer in {seconds:g} s"
+        cause = " ".join(str(failure).split())[:300]
         raise ClusterError(
             f"engine.address is {address}, but joining that cluster failed: {cause}. The command must run on "
             "one of the cluster's nodes, with the same Ray version and the same RAY_AUTH_TOKEN."
@@ -86,6 +99,8 @@ def _joined(address: str, seconds: float) -> Iterator[None]:
 
 @contextmanager
 def ray_session(options: EngineOptions) -> Iterator[None]:
-    with _joined(options.address, options.connect_seconds) if options.address else _embedded(options):
+    """Connects this process to the cluster at `engine.address`, or else to a private Ray that ends afterwards."""
+    address = options.address
+    with _joined_cluster(address, options.connect_seconds) if address else _private_ray(options):
         shorten_notices()
         yield

@@ -14,13 +14,15 @@ _DEFAULTS = ONE_THREAD | {name: str(size) for name, size in _KEPT_BYTES.items()}
 
 
 def tune_command() -> None:
-    """glibc has read the environment by now, so it is told directly."""
+    """Tunes this process. glibc has read the environment by now, so it is told directly."""
     os.environ.update(ONE_THREAD)
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
+    if mallopt:
         for name in _KEPT_BYTES.keys() - os.environ.keys():
             mallopt(_MALLOPT_CODES[name], _KEPT_BYTES[name])
 
 
 def tune_workers() -> None:
+    """Tunes the processes that this one starts, where the user has not."""
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
