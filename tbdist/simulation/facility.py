@@ -31,7 +31,12 @@ class SimulationOptions:
     """Unset, `replications` is 100, and falls to 20 as the groups grow many: their sum varies less."""
 
     years: int = setting(Number(1, 1000, whole=True, unit=Unit.YEARS), 100, "Years simulated")
-    replications: int | None = setting(Number(2, 20_000, whole=True), None, "Times that the years are simulated", unset="100, or down to 20 with many groups")
+    replications: int | None = setting(
+        Number(2, 20_000, whole=True),
+        None,
+        "Times that the years are simulated",
+        unset="100, or down to 20 with many groups",
+    )
 
     def __post_init__(self) -> None:
         validate(self, "simulation.")

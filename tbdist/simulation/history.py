@@ -60,10 +60,14 @@ def _test_taken(facility: Facility, group: Group, reason: str, code: int) -> str
     return action.hire_test if reason == HIRE else action.staff_test
 
 
-def _log_rows(facility: Facility, year: int, reason: str, codes: np.ndarray, counts: np.ndarray) -> list[LogRow]:
+def _log_rows(
+    facility: Facility, year: int, reason: str, codes: np.ndarray, counts: np.ndarray
+) -> list[LogRow]:
     """Returns one replication's row for each group that tests for this reason."""
     rows = []
-    for group, code, (tested, positive, confirmed) in zip(facility.groups, codes, counts.tolist(), strict=True):
+    for group, code, (tested, positive, confirmed) in zip(
+        facility.groups, codes, counts.tolist(), strict=True
+    ):
         test = _test_taken(facility, group, reason, code)
         if test == NO_TEST:
             continue

@@ -89,7 +89,9 @@ class Ledger:
         tests = facility.catalogue.tests
         self._prices = np.array([by_group(facility, test.price_key) for test in tests])
         self._minutes = np.array([by_group(facility, test.minutes_key) for test in tests])
-        self._visits = np.array([[[facility.clinic.skin_visits if test.has_reading else 1]] for test in tests])
+        self._visits = np.array(
+            [[[facility.clinic.skin_visits if test.has_reading else 1]] for test in tests]
+        )
         self._visits_per_person = self._expected_visits_per_person()
 
     def _expected_visits_per_person(self) -> np.ndarray:
@@ -111,7 +113,9 @@ class Ledger:
         per_person = np.take_along_axis(self._visits_per_person, codes[None, None], axis=-1)
         at_risk = per_person[:, 0] + risk * (per_person[:, 1] - per_person[:, 0])
         visits = (state * at_risk).sum(axis=0)
-        return np.array([np.interp(visits[g], table.visits, table.minutes) for g, table in enumerate(self._waits)])
+        return np.array(
+            [np.interp(visits[g], table.visits, table.minutes) for g, table in enumerate(self._waits)]
+        )
 
     def close_year(self, year: SimulatedYear, share: np.ndarray, wait_minutes: np.ndarray) -> np.ndarray:
         """Returns the year's tallies, as [group, replication, measure]."""

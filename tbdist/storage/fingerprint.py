@@ -20,16 +20,18 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 @cache
 def _source_hash() -> str:
-    """Of the code and the presets, however they were installed. The version alone stays the same between releases."""
-    found = hashlib.sha256()
+    """Hashes the code and the presets, however they were installed. The version stays the same between releases."""
+    digest = hashlib.sha256()
     for root, suffixes in ((_PACKAGE, (".py", ".j2")), (CONF, (".yaml", ".csv"))):
-        paths = (path for path in root.rglob("*") if path.suffix in suffixes and path.is_file())
+        paths = [path for path in root.rglob("*") if path.suffix in suffixes and path.is_file()]
         for name in sorted(path.relative_to(root).as_posix() for path in paths):
-            found.update(name.encode() + b"\0" + (root / name).read_bytes().replace(b"\r\n", b"\n"))
-    return found.hexdigest()
+            content = (root / name).read_bytes().replace(b"\r\n", b"\n")
+            digest.update(name.encode() + b"\0" + content)
+    return digest.hexdigest()
 
 
 def _canonical(value: Any) -> Any:
+    """Returns a form of the value that JSON can write."""
     if is_dataclass(value):
         content = {spec.name: getattr(value, spec.name) for spec in fields(value) if spec.compare}
         return [type(value).__name__, content]
@@ -45,6 +47,6 @@ def _canonical(value: Any) -> Any:
 
 
 def fingerprint(*inputs: Any) -> str:
-    """It covers tbdist's source, since other code may answer otherwise, and skips `compare=False` fields."""
+    """Hashes the inputs, less `compare=False` fields, and tbdist's source, since other code may answer otherwise."""
     text = json.dumps([__version__, _source_hash(), *inputs], default=_canonical, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:20]

@@ -13,14 +13,21 @@ def _flat(row: Row, prefix: str = "") -> dict[str, Any]:
     """Gives {"risk": {"low": 0}} the column risk_low."""
     flat: dict[str, Any] = {}
     for key, value in row.items():
-        flat |= _flat(value, f"{prefix}{key}_") if isinstance(value, Mapping) else {prefix + key: value}
+        if isinstance(value, Mapping):
+            flat |= _flat(value, f"{prefix}{key}_")
+        else:
+            flat[prefix + key] = value
     return flat
 
 
 def tables_of_rows(**rows: Iterable[Row]) -> dict[str, pa.Table]:
     """Returns a table for each argument that has rows."""
-    flat = {name: list(map(_flat, own)) for name, own in rows.items()}
-    return {name: rows_table(own) for name, own in flat.items() if own}
+    tables = {}
+    for name, records in rows.items():
+        flat_rows = [_flat(record) for record in records]
+        if flat_rows:
+            tables[name] = rows_table(flat_rows)
+    return tables
 
 
 def tables_of_files(files: Mapping[str, bytes]) -> dict[str, pa.Table]:
