@@ -5,8 +5,20 @@ import socket
 from contextlib import closing
 from pathlib import Path
 
+import matplotlib
 import pytest
-from cluster.harness import SMALL, Probe, Shell, answers
+from cluster.harness import SMALL, SWEEP, Probe, SerialRun, Shell, answers
+
+SHORT_WAITS = {
+    # Ray would wait a second to learn why an actor died, and again before it tries the actor again.
+    "RAY_timeout_ms_task_wait_for_death_info": "100",
+    "RAY_task_actor_unavailable_retry_max_delay_ms": "200",
+    # It would wait five to tell a head that has gone of its last tasks.
+    "RAY_task_events_shutdown_flush_timeout_ms": "100",
+    # Each command would start a worker for every CPU, whether or not it has a use for them.
+    "RAY_enable_worker_prestart": "0",
+    "RAY_prestart_worker_first_driver": "0",
+}
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -30,7 +42,8 @@ def environment(tmp_path_factory):
     with socket.create_server(("127.0.0.1", 0)) as reports:
         yield inherited | {
             "HOME": str(home),
-            "MPLCONFIGDIR": str(tmp_path_factory.mktemp("matplotlib")),
+            "MPLCONFIGDIR": matplotlib.get_cachedir(),
+            **SHORT_WAITS,
             "RAY_USAGE_STATS_REPORT_URL": f"http://127.0.0.1:{reports.getsockname()[1]}/",
         }
     home.chmod(0o755)
@@ -47,16 +60,22 @@ def shell(tmp_path, environment, probe):
         yield shell
 
 
-@pytest.fixture(scope="session")
-def serial_solve(tmp_path_factory, environment):
-    with closing(Shell(tmp_path_factory.mktemp("serial"), environment)) as shell:
-        return shell.tbdist("engine=serial").ends_with(0)
+@pytest.fixture
+def serial_solve(command):
+    return SerialRun(command)
 
 
 @pytest.fixture(scope="session")
-def serial_answers(tmp_path_factory, environment):
-    with closing(Shell(tmp_path_factory.mktemp("serial"), environment)) as shell:
-        return answers(shell.tbdist("-m", "cost.cu=range(1000,9000,1000)", "engine=serial").ends_with(0))
+def _serial_answers():
+    return {}
+
+
+@pytest.fixture
+def serial_answers(command, _serial_answers):
+    """Those of `SWEEP`, which is run once."""
+    if not _serial_answers:
+        _serial_answers.update(answers(SerialRun(command, *SWEEP)))
+    return _serial_answers
 
 
 class Cluster:
@@ -67,6 +86,7 @@ class Cluster:
         self.files = folder / "driver"
         self.files.mkdir()
         shutil.copy(SMALL, self.files)
+        (self.files / "one.csv").write_text("group,headcount,wage,max_new,max_current\nward,1,40,1,2\n")
         self._driver = Shell(self.files, environment | token)
         own = {
             "PROBE_DRIVER_FILES": str(self.files),

@@ -17,6 +17,7 @@ import pyarrow.parquet as pq
 ROOT = Path(__file__).parents[2]
 SMALL = ROOT / "tests" / "data" / "small.csv"
 SMALL_OBJECTIVES = {"clerks": 7777.558061, "ward": 8688.226107}
+SWEEP = ("-m", "cost.cu=range(1000,7000,1000)")
 PATIENCE = 120
 """Seconds. Only a hang takes this long."""
 
@@ -25,10 +26,9 @@ _numbers = itertools.count()
 
 def wait_until(condition, what):
     deadline = time.monotonic() + PATIENCE
-    while not (found := condition()):
+    while not condition():
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.05)
-    return found
 
 
 class Probe:
@@ -70,11 +70,13 @@ class Results:
 
     def wait_for(self, condition, what):
         def happened():
-            has_ended, found = self.has_ended, condition()
-            assert found or not has_ended, f"it ended before {what}:\n{self.output}"
-            return found
+            has_ended = self.has_ended
+            if condition():
+                return True
+            assert not has_ended, f"it ended before {what}:\n{self.output}"
+            return False
 
-        return wait_until(happened, what)
+        wait_until(happened, what)
 
     @property
     def results(self):
@@ -88,6 +90,15 @@ class Results:
 
     def table(self, name):
         return pq.read_table(self.results / name).to_pylist()
+
+
+class SerialRun(Results):
+    """A run without Ray, in the tests' own process."""
+
+    def __init__(self, command, *arguments):
+        ran = command(*solving_small(*arguments), "engine=serial")
+        assert ran.status == 0, ran.err
+        self.output = ran.out
 
 
 class Command(Results):
@@ -118,28 +129,28 @@ class Command(Results):
 
     def processes(self):
         """Each live process of the session, with its command line."""
-        found = {}
+        lines = {}
         for pid in psutil.pids():
             with suppress(OSError, psutil.Error):
                 if os.getsid(pid) == self.process.pid:
                     process = psutil.Process(pid)
                     if process.status() != psutil.STATUS_ZOMBIE:
-                        found[process] = " ".join(process.cmdline())
-        return found
+                        lines[process] = " ".join(process.cmdline())
+        return lines
 
     def command_lines(self, part):
         return [line for line in self.processes().values() if part in line]
 
     def listening(self):
         """The address and port of each listening socket."""
-        found = set()
+        sockets = set()
         for process in self.processes():
             with suppress(psutil.NoSuchProcess):
                 for connection in process.net_connections():
                     if connection.status == psutil.CONN_LISTEN:
                         address = ipaddress.ip_address(connection.laddr.ip)
-                        found.add((getattr(address, "ipv4_mapped", None) or address, connection.laddr.port))
-        return found
+                        sockets.add((getattr(address, "ipv4_mapped", None) or address, connection.laddr.port))
+        return sockets
 
     def ray_folders(self):
         words = (word for line in self.command_lines("raylet/raylet") for word in line.split())
@@ -211,7 +222,7 @@ def assert_same_solution(command, serial):
 
 def answers(sweep):
     """By each job's cost.cu, its objective and advice for each group."""
-    found = {}
+    by_price = {}
     for row in sweep.table("groups.parquet"):
-        found.setdefault(row["cost.cu"], []).append({key: row[key] for key in row if key != "job"})
-    return found
+        by_price.setdefault(row["cost.cu"], []).append({key: row[key] for key in row if key != "job"})
+    return by_price

@@ -8,6 +8,7 @@ import secrets
 import shutil
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -37,7 +38,10 @@ TaskPlugin=task/none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 DefMemPerCPU=1000
-SchedulerParameters=batch_sched_delay=1,sched_interval=1
+SchedulerParameters=batch_sched_delay=0,sched_interval=1,bf_interval=1
+# Slurm would wait 10 s for each message to a node that is lost.
+MessageTimeout=3
+TCPTimeout=1
 SlurmdParameters=config_overrides
 NodeName=n[1-2] CPUs=2 RealMemory=8000
 PartitionName=main Nodes=n[1-2] Default=YES
@@ -88,12 +92,12 @@ class Machine:
 
     def processes(self):
         """The command line of each live process that a job has started."""
-        found = {}
+        lines = {}
         for process in self._first.children(recursive=True):
             with suppress(psutil.Error):
                 if process.status() != psutil.STATUS_ZOMBIE and process.name() not in ("slurmd", "cat"):
-                    found[process] = " ".join(process.cmdline())
-        return found
+                    lines[process] = " ".join(process.cmdline())
+        return lines
 
     def tries_without_a_route(self):
         """The kernel counts each try to reach an address outside this network."""
@@ -176,6 +180,7 @@ class Job(Results):
 
     @property
     def has_ended(self):
+        time.sleep(0.2)  # each look starts three programs, which would take the job's CPU
         return self.field("JobState") not in ("PENDING", "CONFIGURING", "RUNNING", "COMPLETING")
 
     def cancel(self):

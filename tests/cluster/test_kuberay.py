@@ -11,7 +11,7 @@ import tomllib
 
 import pytest
 import yaml
-from cluster.harness import ROOT, SMALL
+from cluster.harness import ROOT, SerialRun
 from packaging.requirements import Requirement
 from packaging.version import Version
 
@@ -146,7 +146,7 @@ def test_start_parameters_are_rays_and_fit_the_pod(group):
     assert pod["image"] == container(HEAD)["image"]
 
 
-def test_entrypoint_is_a_sweep_whose_results_outlive_the_pods(shell):
+def test_entrypoint_is_a_sweep_whose_results_outlive_the_pods(command):
     entrypoint = JOB["spec"]["entrypoint"]
     assert shlex.join(shlex.split(entrypoint)) == entrypoint, "it passes through two shells unquoted"
     words = entrypoint.split()
@@ -162,8 +162,8 @@ def test_entrypoint_is_a_sweep_whose_results_outlive_the_pods(shell):
         "persistentVolumeClaim": {"claimName": claim["metadata"]["name"]},
     }
 
-    here = (f"facility.file={SMALL}", "hydra.sweep.dir=here", "engine=serial", "engine.address=null")
-    assert shell.tbdist(*words[3:], *here).ends_with(0).summary()["jobs"] == 2
+    run = SerialRun(command, *words[3:], "hydra.sweep.dir=here", "engine.address=null")
+    assert run.summary()["jobs"] == 2
 
 
 def test_image_has_the_ray_that_the_manifest_and_the_package_ask_for():

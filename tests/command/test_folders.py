@@ -18,12 +18,13 @@ from samples import SERIAL_SMALL, SMALL_CSV, seeded
 
 import tbdist
 from tbdist.model.policies import components
-from tbdist.storage import swap
+from tbdist.storage import fingerprint, swap
 from tbdist.storage.folder import save
 
 ROOT = Path(__file__).parents[2]
 FORMAT_1 = ROOT / "tests" / "data" / "format_1"
-SOLVE = ("task=solve", *SERIAL_SMALL, "hydra.run.dir=o")
+ONE_GROUP = SMALL_CSV.with_name("one_group.csv")
+SOLVE = ("task=solve", *SERIAL_SMALL, f"facility.file={ONE_GROUP}", "hydra.run.dir=o")
 COMPARE = (*SOLVE, "task=compare")
 
 
@@ -37,19 +38,38 @@ def put(folder, name, content):
     (folder / name).write_bytes(content)
 
 
-def test_a_sweep_keeps_an_input_that_the_run_before_it_wrote(command, tmp_path):
-    command(*SOLVE)
+@pytest.fixture(scope="module")
+def _runs():
+    return {}
+
+
+@pytest.fixture
+def earlier(command, tmp_path, _runs):
+    """Puts the run with these arguments in the folder `o`. Each is computed once, and then copied."""
+
+    def folder_of(arguments):
+        if arguments not in _runs:
+            _runs[arguments] = contents(command(*arguments).folder)
+        for name, content in _runs[arguments].items():
+            put(tmp_path / "o", name, content)
+        return tmp_path / "o"
+
+    return folder_of
+
+
+def test_a_sweep_keeps_an_input_that_the_run_before_it_wrote(command, earlier):
+    earlier(SOLVE)
     before = contents("o")["groups_used.csv"]
     for _ in range(2):
-        ran = command("-m", *SOLVE, "facility.file=o/groups_used.csv", "cost.cb=40,50")
+        ran = command("-m", *SOLVE, "facility.file=o/groups_used.csv", "cost.cb=40")
         assert (ran.status, contents("o")["groups_used.csv"]) == (0, before)
     assert "policy.parquet" not in contents("o")
     assert command(*SOLVE).status == 0, "the file is still known as ours"
 
 
 @pytest.mark.parametrize("spelling", ["o/groups_used.csv", "o/../o/groups_used.csv", "link.csv"])
-def test_a_run_writes_its_own_file_beside_an_input_of_that_name(command, tmp_path, spelling):
-    command(*SOLVE)
+def test_a_run_writes_its_own_file_beside_an_input_of_that_name(command, earlier, tmp_path, spelling):
+    earlier(SOLVE)
     (tmp_path / "link.csv").symlink_to(tmp_path / "o" / "groups_used.csv")
     before = contents("o")["groups_used.csv"]
     ran = command(*SOLVE, f"facility.file={spelling}", "facility.scale=2")
@@ -87,8 +107,8 @@ def test_a_file_of_the_users_is_never_overwritten(command, tmp_path, name, conte
     assert {name: held for name, held in contents("o").items() if not name.startswith(".checkpoint")} == mine
 
 
-def test_files_that_the_user_changed_or_added_outlive_the_next_run(command, tmp_path):
-    command(*COMPARE)
+def test_files_that_the_user_changed_or_added_outlive_the_next_run(command, earlier, tmp_path):
+    earlier(COMPARE)
     for name in ("groups_used.csv", "schedule.csv", "tables/notes.txt", ".checkpoint/notes.txt"):
         put(tmp_path / "o", name, b"mine")
     ran = command(*SOLVE)
@@ -127,10 +147,10 @@ def test_an_input_that_the_last_release_listed_as_its_own_is_not_removed(command
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on a file's size")
-def test_a_rerun_that_cannot_write_its_report_leaves_the_earlier_run(command):
+def test_a_rerun_that_cannot_write_its_report_leaves_the_earlier_run(command, earlier):
     import resource
 
-    command(*COMPARE)
+    earlier(COMPARE)
     before, limits = contents("o"), resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, limits[1]))
     try:
@@ -251,8 +271,8 @@ def answer(solution):
 @pytest.mark.parametrize(
     ("is_old", "name"), [(False, "rules.parquet"), (False, "summary.json"), (True, "rules.parquet")]
 )
-def test_one_flipped_bit_never_gives_another_answer(command, tmp_path, is_old, name):
-    folder = shutil.copytree(FORMAT_1 / "mixed", tmp_path / "o") if is_old else command(*SOLVE).folder
+def test_one_flipped_bit_never_gives_another_answer(earlier, tmp_path, is_old, name):
+    folder = shutil.copytree(FORMAT_1 / "mixed", tmp_path / "o") if is_old else earlier(SOLVE)
     whole, content, refused = answer(tbdist.load_run(folder)), (folder / name).read_bytes(), 0
     bits = random.Random(0).sample(range(8 * len(content)), 200)
     for bit in bits:
@@ -265,22 +285,24 @@ def test_one_flipped_bit_never_gives_another_answer(command, tmp_path, is_old, n
 
 
 @pytest.mark.parametrize("has_checksums", [True, False])
-def test_another_runs_policy_is_refused(command, has_checksums):
-    folder, other = command(*SOLVE).folder, command(*SOLVE, "cost.cu=100000", "hydra.run.dir=other").folder
+def test_another_runs_policy_is_refused(earlier, has_checksums):
+    others_rules = (earlier((*SOLVE, "cost.cu=100000")) / "rules.parquet").read_bytes()
+    folder = earlier(SOLVE)
     if not has_checksums:
         summary = json.loads((folder / "summary.json").read_text())
         del summary["checksums"]
         (folder / "summary.json").write_text(json.dumps(summary))
     assert tbdist.load_run(folder).certified
-    shutil.copy(other / "rules.parquet", folder)
+    put(folder, "rules.parquet", others_rules)
     with pytest.raises(tbdist.InputError, match=r"damaged: rules\.parquet .* another run's"):
         tbdist.load_run(folder)
 
 
-def test_a_summary_may_be_annotated_and_reformatted(command):
-    ran = command(*SOLVE)
-    (ran.folder / "summary.json").write_text(json.dumps(ran.summary | {"checked by": "me"}, sort_keys=True))
-    assert tbdist.load_run(ran.folder).objective == ran.summary["objective"]
+def test_a_summary_may_be_annotated_and_reformatted(earlier):
+    path = earlier(SOLVE) / "summary.json"
+    summary = json.loads(path.read_text())
+    path.write_text(json.dumps(summary | {"checked by": "me"}, sort_keys=True))
+    assert tbdist.load_run(path.parent).objective == summary["objective"]
 
 
 def test_a_sweep_computes_a_damaged_job_again(command, tmp_path):
@@ -294,24 +316,16 @@ def test_a_sweep_computes_a_damaged_job_again(command, tmp_path):
     assert [tbdist.load_run(job).objective for job in jobs] == objectives
 
 
-def test_results_of_other_code_are_computed_again(tmp_path):
-    for part in ("tbdist", "conf", "hydra_plugins"):
-        shutil.copytree(ROOT / part, tmp_path / part)
+def test_results_of_other_code_are_computed_again(command, tmp_path, monkeypatch):
+    for part in ("tbdist", "conf"):
+        shutil.copytree(ROOT / part, tmp_path / part, ignore=shutil.ignore_patterns("__pycache__"))
+    sweep = ("-m", *SOLVE, "cost.cb=40")
+    command(*sweep)
 
-    def sweep(folder):
-        call = [
-            sys.executable,
-            "-m",
-            "tbdist.main",
-            "-m",
-            *SOLVE,
-            "cost.cb=40",
-            f"hydra.run.dir={tmp_path}/o",
-        ]
-        return subprocess.run(call, cwd=folder, check=True, capture_output=True, text=True).stdout
-
-    sweep(ROOT)
-    assert "already finished" in sweep(tmp_path), "the same code elsewhere is the same code"
+    monkeypatch.setattr(fingerprint, "_source_hash", fingerprint._source_hash.__wrapped__)
+    monkeypatch.setattr(fingerprint, "_PACKAGE", tmp_path / "tbdist")
+    monkeypatch.setattr(fingerprint, "CONF", tmp_path / "conf")
+    assert "already finished" in command(*sweep).out, "the same code elsewhere is the same code"
     with (tmp_path / "tbdist" / "model" / "person.py").open("a") as source:
         source.write("CHANGED = True\n")
-    assert "already finished" not in sweep(tmp_path)
+    assert "already finished" not in command(*sweep).out

@@ -20,20 +20,30 @@ import tbdist
 
 SMALL_CSV = Path(__file__).parents[1] / "data" / "small.csv"
 SMALL = (f"facility.file={SMALL_CSV}", "clinic=fixed", "engine=serial")
+LARGE_CSV = SMALL_CSV.with_name("large.csv")
+"""Groups that are large enough to be priced without a grid, which is far quicker for a fit's draws."""
 SMALL_LOG = SMALL_CSV.with_name("small_log.csv")
 RANGES = {"cost.cb": {"low": 20, "high": 200}, "cost.cu": {"low": 200, "high": 9000}}
+FEW_POINTS = {"draws": 16, "sobol": 8, "steps": 1, "checks": 1, "optimal": 2}
 RUNS = {
     "solve": ("task=solve", "limits.undetected=0.18"),
     "study": ("limits.undetected=0.18", "groups.all.max_interval=4", "simulation.replications=5"),
     "frontier": ("task=frontier", "frontier.points=2"),
     "calibrate": ("task=calibrate",),
     "sensitivity": (
-        *("task=sensitivity", "sensitivity.preset=none", "sensitivity.draws=16", "sensitivity.sobol=8"),
+        *("task=sensitivity", "sensitivity.preset=none"),
+        *(f"sensitivity.{key}={value}" for key, value in FEW_POINTS.items()),
         *(f"sensitivity.inputs.{key}={{low:{r['low']},high:{r['high']}}}" for key, r in RANGES.items()),
     ),
     "sweep": ("-m", "task=solve", "cost.cu=100,9000"),
     "compare": ("task=compare", "facility=clinical", "limits.budget=5000", "groups.all.max_interval=4"),
-    "fit": ("task=fit", "facility=clinical", f"history.file={SMALL_LOG}", "fit.draws=64"),
+    "fit": (
+        "task=fit",
+        "facility=clinical",
+        f"facility.file={LARGE_CSV}",
+        f"history.file={SMALL_LOG}",
+        "fit.draws=64",
+    ),
 }
 CHOICES = (
     (),
@@ -104,15 +114,15 @@ def returned():
         [dataclasses.replace(group, max_interval=4) for group in table.groups], clinic=tbdist.FixedClinic()
     )
     found = {}
-    options = tbdist.SensitivityOptions("none", RANGES, 16, sobol=8)
     results = [
         table,
         tbdist.study(facility, tbdist.Limits(0.18), simulation=tbdist.SimulationOptions(5, 5)),
         tbdist.frontier(facility, 2),
         tbdist.calibrate(facility),
-        tbdist.sensitivity(facility, options),
+        tbdist.sensitivity(facility, tbdist.SensitivityOptions("none", RANGES, map_points=2, **FEW_POINTS)),
     ]
-    clinical = dataclasses.replace(tbdist.preset("clinical"), groups=facility.groups, clinic=facility.clinic)
+    large = [dataclasses.replace(group, max_interval=4) for group in tbdist.read_groups(LARGE_CSV).groups]
+    clinical = dataclasses.replace(tbdist.preset("clinical"), groups=large, clinic=facility.clinic)
     results += [
         tbdist.compare(clinical),
         tbdist.fit(clinical, SMALL_LOG, tbdist.FitOptions(draws=64)),
@@ -129,9 +139,9 @@ def _flat(value, prefix=""):
     return {prefix[:-1]: value}
 
 
-def settings():
+def settings(command=_command):
     """Every key with its default, under each choice."""
-    return {" ".join(choice): _flat(yaml.safe_load(_command(*choice, "--cfg", "job"))) for choice in CHOICES}
+    return {" ".join(choice): _flat(yaml.safe_load(command(*choice, "--cfg", "job"))) for choice in CHOICES}
 
 
 def node_flags():
@@ -156,11 +166,11 @@ def _contents(path):
     return pq.read_schema(path).names if path.suffix == ".parquet" else []
 
 
-def files(run):
+def files(run, command=_command):
     """Each file of a run, with its keys or columns. Those in jobs/ are named by a hash, and are runs too."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        _command(*RUNS[run], *SMALL, f"hydra.run.dir={folder}")
+        command(*SMALL, *RUNS[run], f"hydra.run.dir={folder}")
         paths = (path for path in sorted(folder.rglob("*")) if path.is_file())
         named = {path.relative_to(folder).as_posix(): path for path in paths}
         return {name: _contents(path) for name, path in named.items() if not name.startswith("jobs/")}

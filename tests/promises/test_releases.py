@@ -19,6 +19,18 @@ def release(request):
     return RELEASES[request.param]
 
 
+@pytest.fixture
+def output_of(command):
+    """Runs the command in this process, and returns what it printed."""
+
+    def output(*arguments):
+        ran = command(*arguments)
+        assert ran.status == 0, ran.err
+        return ran.out
+
+    return output
+
+
 def broken_calls(old, new):
     """Why a call that suited the old parameters might not suit the new."""
     by_name = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
@@ -75,8 +87,8 @@ def test_results_keep_their_attributes():
             assert list(broken_members(old, now[name])) == [], (commit, name)
 
 
-def test_settings_keep_their_keys_and_defaults():
-    now = surface.settings()
+def test_settings_keep_their_keys_and_defaults(output_of):
+    now = surface.settings(output_of)
     flags = set(surface.node_flags())
     for commit, release in RELEASES.items():
         for choice, old in release["settings"].items():
@@ -85,8 +97,8 @@ def test_settings_keep_their_keys_and_defaults():
 
 
 @pytest.mark.parametrize("run", surface.RUNS)
-def test_files_keep_their_keys_and_columns(run):
-    now = surface.files(run)
+def test_files_keep_their_keys_and_columns(run, output_of):
+    now = surface.files(run, output_of)
     for commit, release in RELEASES.items():
         lost = {
             name: set(old) - set(now[name]) if name in now else "all"

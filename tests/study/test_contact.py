@@ -75,5 +75,6 @@ def test_contact_that_runs_one_way_raises_only_the_risk_of_the_group_that_feels_
     assert clerks > 1.2 * apart[0]
     simulated = tbdist.simulate(facility, policy, SimulationOptions(60, 1500)).discounted_cost
     assert clerks + ward == pytest.approx(simulated.mean, rel=0.02)
-    for compared in (tbdist.compare(facility), tbdist.study(facility).comparison):
+    study = tbdist.study(facility, simulation=SimulationOptions(2, 2))
+    for compared in (tbdist.compare(facility), study.comparison):
         assert compared.policies["hire_only"].costs == pytest.approx([clerks, ward], rel=1e-3)

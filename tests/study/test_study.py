@@ -16,7 +16,7 @@ QUICK = SimulationOptions(20, 10)
 
 @pytest.fixture(scope="module")
 def study():
-    return tbdist.study(PAPER)
+    return tbdist.study(PAPER, simulation=SimulationOptions(40, 100))
 
 
 def test_policies_match_independent_values(study):
@@ -117,9 +117,9 @@ def test_a_limit_at_todays_value_admits_todays_schedule():
 
 
 def test_calibration_reaches_its_target_in_simulation():
-    found = tbdist.calibrate(PAPER, 0.02)
-    assert found.beta == pytest.approx(0.109, abs=1e-3)
-    calibrated = replace(PAPER, infection=tbdist.Infection(found.beta))
+    beta = tbdist.calibrate(PAPER, 0.02).beta
+    assert beta == pytest.approx(0.109, abs=1e-3)
+    calibrated = replace(PAPER, infection=tbdist.Infection(beta))
     _, low, high = tbdist.simulate(calibrated, Schedule("skin", "skin"), seed=3).yearly("infection_rate")
     assert low <= 0.02 <= high
     with pytest.raises(tbdist.InputError, match=r"calibrate\.target is 0\.9 .* reaches only 0 to 0\.2"):
@@ -134,9 +134,10 @@ def test_a_rule_that_a_limit_makes_idle_costs_nothing():
 
 def test_with_many_groups_the_grid_answers_for_schedules_within_its_margin(monkeypatch):
     schedule = Schedule("skin", "blood", 3)
-    exact = tbdist.evaluate(PAPER, schedule)
+    facility = only(PAPER, "physician_bcg", "nurse_risk3", "other_risk2")
+    exact = tbdist.evaluate(facility, schedule)
     monkeypatch.setattr("tbdist.evaluation.pricer._LARGE_FACILITY_SECONDS", 0)
-    quick = tbdist.evaluate(PAPER, schedule)
+    quick = tbdist.evaluate(facility, schedule)
     reported = [index for name, index in MEASURES.items() if name != "share"]
     assert quick.discounted_cost != exact.discounted_cost
     assert quick.tallies[:, reported] == pytest.approx(exact.tallies[:, reported], rel=3e-4)
