@@ -2,11 +2,18 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
 DAY_ZERO = date(1899, 12, 30)
+HEAD_LINES = 200
+"""How many of a sheet's first lines are searched for its header."""
+
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\u200e\u200f\ufeff]")
+_NO_VALUE = frozenset({"", "-", "--", "–", "—", "n/a", "na", "n.a.", "null"})
+_WORD = re.compile(r"[^\W_]+")
 
 
 class Percentage(float):
@@ -24,7 +31,7 @@ Cell = str | float | date | UnsavedFormula
 
 
 class CellError(Exception):
-    """Carries what a cell must be, worded to follow "but". It never holds the cell's text."""
+    """Says what a cell must be, in words that follow "but". It never holds the cell's text."""
 
 
 class Line(NamedTuple):
@@ -32,7 +39,7 @@ class Line(NamedTuple):
     cells: list[Cell]
 
 
-class Merged(NamedTuple):
+class MergedRange(NamedTuple):
     """A workbook's range that is shown as one cell: its row numbers, and its positions in a line."""
 
     rows: range
@@ -41,49 +48,61 @@ class Merged(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
-    """The lines that are not blank. `separator` is None in a workbook, whose serial dates count from `day_zero`."""
+    """A workbook's sheet, or a text file under one separator. Blank lines are left out.
 
-    lines: list[Line]
+    Attributes:
+        head: The first lines, which are enough to tell whether it holds the table.
+        read_lines: Returns up to that many lines.
+        least_lines: A number of lines that it is known to have without reading them.
+        separator: None in a workbook.
+        day_zero: The day from which serial dates count.
+    """
+
+    head: list[Line]
+    read_lines: Callable[[int], list[Line]]
+    least_lines: int = 0
     separator: str | None = None
     name: str = ""
     number: int = 1
-    merged: tuple[Merged, ...] = ()
+    is_visible: bool = True
+    merged: tuple[MergedRange, ...] = ()
     day_zero: date = DAY_ZERO
 
 
-_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\u200e\u200f\ufeff]")
-_NO_VALUE = frozenset({"", "-", "--", "–", "—", "n/a", "na", "n.a.", "null"})
-
-
 def text_of(cell: Cell) -> str:
-    """The cell as a person sees it: on one line, without stray spaces or invisible characters."""
+    """Returns the cell as a person sees it: on one line, without stray spaces or invisible characters."""
     if isinstance(cell, float):
         return f"{cell:.15g}"
-    return unicodedata.normalize("NFC", " ".join(_INVISIBLE.sub("", str(cell)).split()))
+    text = str(cell)
+    if text.isascii() and text.isprintable():
+        return " ".join(text.split())
+    return unicodedata.normalize("NFC", " ".join(_INVISIBLE.sub("", text).split()))
 
 
 def has_value(cell: Cell) -> bool:
-    """False for a blank cell and for the marks that people put in place of one."""
+    """Returns False for a blank cell, and for the marks that people put in place of one."""
     return text_of(cell).lower() not in _NO_VALUE
 
 
 def folded(text: str) -> str:
-    """Text for comparing, in which letter case and accents make no difference."""
+    """Returns the text in lower case and without accents, for comparing."""
     if text.isascii():
         return text.lower()
-    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)).casefold()
+    decomposed = unicodedata.normalize("NFKD", text)
+    return "".join(letter for letter in decomposed if not unicodedata.combining(letter)).casefold()
 
 
 def words_of(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", folded(text))
+    return _WORD.findall(folded(text))
 
 
 def loose(text: str) -> str:
-    """Text for comparing, in which spaces and punctuation make no difference either."""
+    """Returns the folded text without spaces or punctuation."""
     return "".join(words_of(text))
 
 
-def column_letters(index: int) -> str:
-    """A spreadsheet's name for the column at a position from 0."""
-    higher, last = divmod(index, 26)
-    return (column_letters(higher - 1) if higher else "") + chr(ord("A") + last)
+def column_letters(position: int) -> str:
+    """Returns a spreadsheet's name for the column at a position from 0."""
+    higher, last = divmod(position, 26)
+    prefix = column_letters(higher - 1) if higher else ""
+    return prefix + chr(ord("A") + last)

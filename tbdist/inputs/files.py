@@ -1,18 +1,35 @@
-"""Reads and writes the bytes of a user's file, or says why it cannot."""
+"""Reads a user's file as bytes, as text and as lines of cells, and writes a new one."""
 
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from tbdist.errors import InputError
+from tbdist.inputs.cells import HEAD_LINES, Line, Sheet
 
 StrPath = str | Path
 
 SAVE_AS = "Save it as .xlsx or as CSV UTF-8."
-_REFUSED = {
+_SEPARATORS = ",;\t|"
+_SAMPLE_LENGTH = 100_000
+_OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls) or a workbook with a password",
     b"%PDF": "a PDF",
     b"\x1f\x8b": "compressed with gzip",
     b"PAR1": "a Parquet file",
     b"<": "a web page or XML, as some systems export under the name .xls",
+}
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
 }
 
 
@@ -32,14 +49,105 @@ def read_bytes(path: StrPath, max_megabytes: int) -> bytes:
         raise InputError(f"{path} is larger than the limit of {max_megabytes} MB.")
     if not data.strip():
         raise InputError(f"{path} is empty.")
-    for start, kind in _REFUSED.items():
+    for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise InputError(f"{path} is {kind}, which cannot be read. {SAVE_AS}")
     return data
 
 
+def decode(data: bytes, where: str) -> tuple[str, str | None]:
+    """Returns the text, and its encoding if that had to be guessed."""
+    not_text = InputError(f"{where} is neither text nor an xlsx workbook. {SAVE_AS}")
+    guess = None
+    try:
+        text = data.decode(_unicode_encoding(data))
+    except UnicodeDecodeError:
+        guess = _guessed_encoding(data)
+        if guess is None:
+            raise not_text from None
+        text = data.decode(guess, errors="replace")
+    sample = text[:_SAMPLE_LENGTH]
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", sample)) > 2 + 0.03 * len(sample):
+        raise not_text
+    return text.lstrip("\ufeff").rstrip("\x1a"), guess
+
+
+def _unicode_encoding(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    start = data[:200]
+    if start.count(0) > len(start) / 3:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def _guessed_encoding(data: bytes) -> str | None:
+    runs = re.findall(rb"[\x80-\xff]+", data)[:_SAMPLE_LENGTH]
+    non_ascii = b"".join(runs)
+
+    def familiar_letters(encoding: str) -> int:
+        return len(re.findall("[ß-ÿ€£’–\xa0]", non_ascii.decode(encoding, errors="replace")))
+
+    # Detectors go astray on a few accents among many digits, which is the commonest case here.
+    if sum(len(run) for run in runs if len(run) > 2) <= len(non_ascii) / 4:
+        return max(("cp1252", "mac_roman"), key=familiar_letters)
+
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(data).best()
+    return best.encoding if best else None
+
+
+def text_sheets(text: str, where: str) -> list[Sheet]:
+    """Returns the text as a sheet under each separator that it may have."""
+    text_lines = list(io.StringIO(text, newline=None))
+    first = list(islice(filter(str.strip, text_lines), HEAD_LINES))
+    sheets = []
+    for separator in _SEPARATORS:
+        # Each line is split alone, since quotes need not pair up under a wrong separator.
+        head = [
+            Line(number, [*next(csv.reader([line[:20_000]], delimiter=separator, skipinitialspace=True))])
+            for number, line in enumerate(first, 1)
+        ]
+        sheets.append(Sheet(head, partial(_split, text_lines, separator, where), separator=separator))
+    return sheets
+
+
+def _split(text_lines: list[str], separator: str, where: str, most: int) -> list[Line]:
+    """Returns the lines that are not blank, numbered as a spreadsheet would number its rows."""
+    text_lines = [*text_lines, "\n"]
+    reader = csv.reader(text_lines, delimiter=separator, skipinitialspace=True)
+    lines: list[Line] = []
+    number = 0
+    start = 0
+    try:
+        for cells in reader:
+            if reader.line_num > start + 1:
+                # A stray quote swallows the rows after it, which only a strict reading notices.
+                spanned = text_lines[start : reader.line_num]
+                list(csv.reader(spanned, delimiter=separator, skipinitialspace=True, strict=True))
+            number += 1
+            start = reader.line_num
+            if "".join(cells).strip():
+                lines.append(Line(number, [*cells]))
+            if len(lines) == most:
+                break
+    except csv.Error:
+        raise InputError(
+            f'{where}, row {number + 1}: a quotation mark (") is never closed, or a cell is far too long.'
+        ) from None
+    return lines
+
+
+def csv_text(rows: Iterable[Sequence[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
 def write_new(path: StrPath, data: bytes, setting: str) -> None:
-    """Never overwrites a file. `setting` is the one that named it."""
+    """Writes a file, but never over another. `setting` is the key that named it."""
     file = Path(path).expanduser()
     try:
         file.parent.mkdir(parents=True, exist_ok=True)

@@ -1,23 +1,36 @@
-"""Reads a table of groups."""
+"""Reads a table of groups, and writes one that reads back identically."""
 
+import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 from tbdist.errors import InputError
-from tbdist.inputs.files import StrPath
-from tbdist.inputs.findings import Findings, rows_listed
-from tbdist.inputs.group_columns import DEFAULTS, HEADINGS, GroupColumns, checked_defaults
-from tbdist.inputs.group_table import GroupTable
-from tbdist.inputs.header import open_table
+from tbdist.inputs.files import StrPath, csv_text
+from tbdist.inputs.group_columns import DEFAULTS, GROUP_COLUMNS, GROUP_SYNONYMS, GroupColumns
 from tbdist.inputs.layout import Layout
-from tbdist.inputs.numerals import decimal_mark
-from tbdist.inputs.remarks import without_remarks
-from tbdist.inputs.summaries import without_summaries
-from tbdist.model.facility import MAX_GROUPS
+from tbdist.inputs.opening import open_table
+from tbdist.inputs.options import FacilityOptions
+from tbdist.inputs.table import Findings, rows_listed
+from tbdist.inputs.totals import GroupRow, cell_for, without_remarks, without_totals
+from tbdist.model.facility import COLUMNS, MAX_GROUPS
 from tbdist.model.group import Group
 
-_NEEDED = ("headcount", "wage")
-LAYOUT = Layout("a table of groups", HEADINGS, ("group", *_NEEDED), max_rows=MAX_GROUPS, max_megabytes=5)
+_REQUIRED = tuple(column for column in GROUP_COLUMNS if column not in DEFAULTS)
+_LAYOUT = Layout("a table of groups", GROUP_COLUMNS, _REQUIRED, MAX_GROUPS, 5, synonyms=GROUP_SYNONYMS)
+
+
+@dataclass(frozen=True)
+class GroupTable:
+    """`stated` maps each group's name to the fields that came from the user's files, not from defaults.
+
+    `notes` say what was skipped, assumed or reconciled, and are meant to be printed.
+    """
+
+    groups: tuple[Group, ...]
+    stated: Mapping[str, frozenset[str]]
+    notes: tuple[str, ...]
 
 
 def read_groups(
@@ -45,31 +58,61 @@ def read_groups(
     Raises:
         InputError: The file cannot be read. The message lists all its problems, each with its row.
     """
-    mark, fallback, findings = decimal_mark(decimal), checked_defaults(defaults), Findings()
-    table = open_table(path, LAYOUT.choosing(columns), sheet, findings)
-    reader = GroupColumns(table, mark)
-    groups, stated = [], {}
+    return groups_of_table(
+        path, FacilityOptions(decimal=decimal, sheet=sheet, defaults=defaults, columns=columns)
+    )
+
+
+def groups_of_table(path: StrPath, options: FacilityOptions) -> GroupTable:
+    findings = Findings()
+    defaults = dict(options.defaults or ())
+    table = open_table(path, _LAYOUT.choosing(dict(options.columns or ())), options.sheet, findings)
+    reader = GroupColumns(table, options.decimal)
+    entries = [
+        GroupRow(row, reader.number(row, "headcount"), reader.number(row, "wage"))
+        for row in without_remarks(table)
+    ]
+    groups = []
+    stated = {}
     first_rows: dict[str, int] = {}
-    blanks = defaultdict(list)
-    for row in without_summaries(table, without_remarks(table), reader):
-        name, values = reader.name(row), reader.values(row, _NEEDED)
+    blank_rows = defaultdict(list)
+    for row in without_totals(table, entries):
+        name = reader.name(row)
+        values = reader.values(row)
         if name is None:
             continue
         if first_rows.setdefault(name, row.number) != row.number:
             table.problem(row, "group", f"must be unique, and row {first_rows[name]} has it too")
-        if None in values.values() or not values.keys() >= set(_NEEDED):
+        if None in values.values() or not table.positions.keys() >= set(_REQUIRED):
             continue
         try:
-            groups.append(Group(name, **(fallback | values)))
+            groups.append(Group(name, **(defaults | values)))
         except InputError as error:
             findings.problem(f"{table.where}, row {row.number}: {error}", kind="group")
         stated[name] = frozenset({"name", *values})
         for column in reader.present:
-            if column not in values and (DEFAULTS | fallback)[column] is not None:
-                blanks[column].append(row.number)
+            if column not in values and defaults.get(column, DEFAULTS[column]) is not None:
+                blank_rows[column].append(row.number)
     findings.raise_problems()
     if not 1 <= len(groups) <= MAX_GROUPS:
         raise InputError(f"{table.where} has {len(groups):,} groups, but must have 1 to {MAX_GROUPS:,}.")
-    for column, rows in blanks.items():
+    for column, rows in blank_rows.items():
         table.note(f"{column} has no value in {rows_listed(rows)}, so its default was used.")
     return GroupTable(tuple(groups), stated, tuple(findings.notes))
+
+
+def groups_csv(groups: Iterable[Group]) -> str:
+    rows = [list(GROUP_COLUMNS)]
+    for group in groups:
+        rows.append([cell_for(group.name), *(cell_text(getattr(group, column)) for column in COLUMNS)])
+    return csv_text(rows)
+
+
+def cell_text(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, tuple):
+        return " ".join(value)
+    text = repr(value).removesuffix(".0")
+    # A fourth decimal keeps 1.234 from being read as thousands under facility.decimal=comma.
+    return text + "0" if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) else text

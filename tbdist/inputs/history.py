@@ -3,25 +3,20 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from tbdist.errors import InputError
 from tbdist.inputs.files import StrPath
-from tbdist.inputs.findings import Findings, listed, rows_listed
-from tbdist.inputs.header import open_table
 from tbdist.inputs.layout import Layout
-from tbdist.inputs.log.counts import COUNTS, UNKNOWN, CountReader, is_unfilled
-from tbdist.inputs.log.keys import KEYS, KeyReader
-from tbdist.inputs.log.totals import check_totals, scope_of_total
-from tbdist.inputs.numerals import decimal_mark
-from tbdist.inputs.remarks import without_remarks
+from tbdist.inputs.log.rows import read_rows
+from tbdist.inputs.opening import open_table
+from tbdist.inputs.options import FacilityOptions
 from tbdist.inputs.roster.mapping import BCG_SUFFIX
-from tbdist.inputs.table import Table
-from tbdist.model.history import EXPOSURE, MOST_YEARS, ROUTINE, History, LogRow
+from tbdist.inputs.table import Findings, Table, listed, rows_listed
+from tbdist.model.history import LOG_COLUMNS, LOG_COUNTS, LOG_KEYS, MOST_YEARS, History, LogRow
 from tbdist.model.validation import pairs, path_text, setting, text, validate
 
-_OTHER_HEADINGS = {
+_SYNONYMS = {
     "group": "unit, department, dept, ward, group name, unit name, employee group, staff group",
     "year": "yr, fiscal year, fy, financial year, calendar year, test year, period",
     "reason": "test reason, testing reason, reason for test, reason for testing, indication, purpose, "
@@ -34,26 +29,15 @@ _OTHER_HEADINGS = {
     "confirmed": "confirmed positive, confirmed positives, repeat positive, positive on repeat, "
     "positive on retest, retest positive, positive again",
 }
-_HEADINGS = {column: tuple(others.split(", ")) for column, others in _OTHER_HEADINGS.items()}
-_FILLER = frozenset(
-    {"number", "num", "no", "n", "of", "count", "total", "people", "staff", "employees", "tb"}
-)
-MOST_ROWS = 100_000
-
-
-def _layout(names: Sequence[str]) -> Layout:
-    """A facility of one group need not name it."""
-    required = (*KEYS[len(names) == 1 :], "tested", "positive")
-    return Layout("a testing log", _HEADINGS, required, MOST_ROWS, 20, False, "history", _FILLER, COUNTS)
 
 
 @dataclass(frozen=True)
 class HistoryOptions:
-    """The testing log, its sheet in a workbook, and the headings of its columns."""
+    """The `history` section."""
 
-    file: str | None = setting(path_text, None)
-    sheet: str | None = setting(text, None)
-    columns: Any = setting(pairs, None)
+    file: str | None = setting(path_text, None, "Testing log", unset="none")
+    sheet: str | None = setting(text, None, "Sheet that holds the testing log", unset="the one that fits")
+    columns: Any = setting(pairs, None, "Headings of the testing log's columns", unset="the known headings")
 
     def __post_init__(self) -> None:
         validate(self, "history.")
@@ -82,82 +66,73 @@ def read_history(
     Raises:
         InputError: The file cannot be read. The message lists all its problems, each with its row.
     """
-    mark, findings = decimal_mark(decimal), Findings()
-    table = open_table(path, _layout(names).choosing(columns), sheet, findings)
+    options = HistoryOptions(sheet=sheet, columns=columns)
+    decimal = FacilityOptions(decimal=decimal).decimal
+    findings = Findings()
+    table = open_table(path, _layout(names).choosing(dict(options.columns or ())), options.sheet, findings)
     if not table.positions.keys() >= set(table.layout.required):
         findings.raise_problems()
-    rows = _read_rows(table, KeyReader(table, names), CountReader(table, mark))
+    rows = read_rows(table, names, decimal)
     findings.raise_problems()
     table.check_length(len(rows))
-    if not any(row.tested for row in rows.values()):
+    tested_groups = {row.group for row in rows.values() if row.tested}
+    if not tested_groups:
         raise InputError(f"{table.where} has no counts of tests, but a fit needs at least one row with some.")
     _check_years(table, rows)
-    _note_copies(table, rows)
-    _note_absent_groups(table, {row.group for row in rows.values() if row.tested}, names)
+    _note_repeated_rows(table, rows)
+    _note_absent_groups(table, tested_groups, names)
     return History(tuple(rows.values()), tuple(findings.notes))
 
 
-def _read_rows(table: Table, keys: KeyReader, counts: CountReader) -> dict[int, LogRow]:
-    """By their numbers in the file."""
-    rows, totals, tested, unfilled, unknown = {}, [], [], [], []
-    for row in without_remarks(table):
-        if is_unfilled(row):
-            unfilled.append(row.number)
-            continue
-        if (scope := scope_of_total(row, keys)) is not None:
-            totals.append((row, scope))
-            continue
-        key: dict[str, Any] = {column: table.read(row, column, partial(keys.read, column)) for column in KEYS}
-        found = counts.read(row)
-        tested.append((key, counts.tested(row) or 0))
-        if found is None or None in key.values():
-            continue
-        if found[0] == UNKNOWN:
-            unknown.append(row.number)
-        # With nobody tested, a routine row stands for a round without counts, and an exposure row for a quiet year.
-        if found[0] > 0 or (key["reason"], found[0]) in ((ROUTINE, UNKNOWN), (EXPOSURE, 0)):
-            fields: dict[str, Any] = key | dict(zip(COUNTS, (max(found[0], 0), *found[1:]), strict=True))
-            rows[row.number] = LogRow(**fields)
-    keys.note_readings()
-    counts.note_repeats()
-    check_totals(table, totals, tested, counts)
-    if unfilled:
-        table.note(
-            f"skipped {rows_listed(unfilled)}, with no counts. For a routine round whose counts are lost, "
-            "write unknown under tested."
-        )
-    if unknown:
-        table.note(
-            f"the counts in {rows_listed(unknown)} are unknown. A routine round there still took place."
-        )
-    return rows
+def _layout(names: Sequence[str]) -> Layout:
+    required = [*LOG_KEYS, "tested", "positive"]
+    if len(names) == 1:
+        required.remove("group")
+    return Layout(
+        "a testing log",
+        LOG_COLUMNS,
+        tuple(required),
+        max_rows=100_000,
+        max_megabytes=20,
+        synonyms=_SYNONYMS,
+        filler=("number", "num", "no", "n", "of", "count", "total", "people", "staff", "employees", "tb"),
+        counts=LOG_COUNTS,
+        section="history",
+    )
 
 
 def _check_years(table: Table, rows: dict[int, LogRow]) -> None:
-    first, last = (pick(rows, key=lambda number: rows[number].year) for pick in (min, max))
-    years = range(rows[first].year, rows[last].year + 1)
-    if len(years) > MOST_YEARS:
+    number_by_year = {row.year: number for number, row in reversed(rows.items())}
+    first = min(number_by_year)
+    last = max(number_by_year)
+    if last - first >= MOST_YEARS:
         raise InputError(
-            f"{table.where} runs from {years[0]} (row {first}) to {years[-1]} (row {last}), "
-            f"but may span {MOST_YEARS} years at most."
+            f"{table.where} runs from {first} (row {number_by_year[first]}) to {last} "
+            f"(row {number_by_year[last]}), but may span {MOST_YEARS} years at most."
         )
-    if absent := sorted(set(years) - {row.year for row in rows.values()}):
+    absent = [year for year in range(first, last) if year not in number_by_year]
+    if absent:
         table.note(
             f"there are no rows for {listed(absent)}, so no routine round is counted then. If there was one, "
             "add its row with unknown under tested."
         )
 
 
-def _note_copies(table: Table, rows: dict[int, LogRow]) -> None:
+def _note_repeated_rows(table: Table, rows: dict[int, LogRow]) -> None:
     seen: dict[tuple, set[LogRow]] = defaultdict(set)
-    repeats, copies = list[int](), list[int]()
+    copies = []
+    additions = []
     for number, row in rows.items():
         earlier = seen[row.group, row.year, row.reason, row.test]
-        if earlier:
-            (copies if row in earlier and row.tested else repeats).append(number)
+        if earlier and row.tested and row in earlier:
+            copies.append(number)
+        elif earlier:
+            additions.append(number)
         earlier.add(row)
-    if repeats:
-        table.note(f"added {rows_listed(repeats)} to earlier ones of the same group, year, reason and test.")
+    if additions:
+        table.note(
+            f"added {rows_listed(additions)} to earlier ones of the same group, year, reason and test."
+        )
     if copies:
         table.note(
             f"an earlier row is repeated exactly in {rows_listed(copies)}. Both count, so delete any copy."
@@ -165,12 +140,12 @@ def _note_copies(table: Table, rows: dict[int, LogRow]) -> None:
 
 
 def _note_absent_groups(table: Table, present: set[str], names: Sequence[str]) -> None:
-    if absent := [name for name in names if name not in present]:
+    absent = [name for name in names if name not in present]
+    if absent:
         table.note(f"there are no counts for {listed(absent)}, so the log says nothing of their own risk.")
-    if split := [
-        name for name in absent if name.endswith(BCG_SUFFIX) and name[: -len(BCG_SUFFIX)] in present
-    ]:
+    split_off = [name for name in absent if name.removesuffix(BCG_SUFFIX) in present]
+    if split_off:
         table.note(
-            f"if the staff of {listed(split)} are counted in their unit's rows, give them rows of their own: "
+            f"if the staff of {listed(split_off)} are counted in their unit's rows, give them rows of their own: "
             "their positives would pass for those of staff without BCG."
         )

@@ -1,44 +1,51 @@
 """Tells a user whose own groups run on the paper's test errors, which are far from published ones."""
 
-from tbdist.inputs import GroupTable
+from tbdist.inputs.groups import GroupTable
 from tbdist.inputs.workforce import preset_groups
+from tbdist.model.facility import Facility
 from tbdist.model.notes import Caution
 
-_ERRORS = {
-    "blood_fp": "false positives for the blood test",
-    "skin_fp": "false positives for the skin test",
-    "blood_fn": "false negatives for the blood test",
-    "skin_fn": "false negatives for the skin test",
-}
+
+def _preset_rates(preset: str, column: str) -> list[float]:
+    return sorted({getattr(group, column) for group in preset_groups(preset)})
 
 
-def _percents(values: set[float]) -> str:
-    return " or ".join(f"{100 * value:g}%" for value in sorted(values))
+def _percent(rate: float) -> str:
+    return f"{100 * rate:g}%"
 
 
-def _values(preset: str, column: str) -> set[float]:
-    return {getattr(group, column) for group in preset_groups(preset)}
+def _comparison(used: set[float], errors: str, column: str) -> str:
+    published = _preset_rates("clinical", column)
+    usual = _percent(published[0])
+    if len(published) > 1:
+        usual += f", or {_percent(published[-1])} after BCG"
+    return f"{' or '.join(map(_percent, sorted(used)))} {errors} (published: {usual})"
 
 
 def paper_errors_caution(table: GroupTable) -> Caution | None:
-    """The paper's false positives count even where a file states them, as a run's groups_used.csv does."""
-    found, stated = [], []
-    for column, meaning in _ERRORS.items():
-        papers = _values("paper", column)
+    """Returns the caution, if any group has one of the paper's error rates.
+
+    Its false positives count even where a file states them, as a run's groups_used.csv does.
+    """
+    tests = Facility(preset_groups("paper")).catalogue.tests[::-1]
+    false_positives = {test.fp_key: f"false positives for the {test.name} test" for test in tests}
+    false_negatives = {test.fn_key: f"false negatives for the {test.name} test" for test in tests}
+    comparisons = []
+    stated_columns = []
+    for column, errors in (false_positives | false_negatives).items():
+        papers = _preset_rates("paper", column)
         same = [group for group in table.groups if getattr(group, column) in papers]
-        given = [group for group in same if column in table.stated[group.name]]
-        if len(given) < len(same) or (given and column.endswith("_fp")):
-            used, published = {getattr(group, column) for group in same}, _values("clinical", column)
-            usual = _percents({min(published)}) + (
-                f", or {_percents({max(published)})} after BCG" if len(published) > 1 else ""
-            )
-            found.append(f"{_percents(used)} {meaning} (published: {usual})")
-            stated += [column] * bool(given)
-    if not found:
+        stating = [group for group in same if column in table.stated[group.name]]
+        if len(stating) < len(same) or (stating and column in false_positives):
+            comparisons.append(_comparison({getattr(group, column) for group in same}, errors, column))
+            if stating:
+                stated_columns.append(column)
+    if not comparisons:
         return None
-    clear = f", and take {' and '.join(stated)} out of your file and settings" if stated else ""
+    remedy = "run with facility=clinical"
+    if stated_columns:
+        remedy += f", and take {' and '.join(stated_columns)} out of your file and settings"
     return Caution(
-        f"Your groups run on the paper's test errors, which are far from published ones: {'; '.join(found)}. "
-        "The false alarms, costs and schedules here rest on them. For published values, run with "
-        f"facility=clinical{clear}."
+        f"Your groups run on the paper's test errors, which are far from published ones: {'; '.join(comparisons)}. "
+        f"The false alarms, costs and schedules here rest on them. For published values, {remedy}."
     )

@@ -5,16 +5,17 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date, datetime, time
-from itertools import islice, repeat
+from functools import partial
+from itertools import repeat
 from typing import Any
 
 from tbdist.errors import InputError
-from tbdist.inputs.cells import Cell, Line, Merged, Percentage, Sheet, UnsavedFormula
+from tbdist.inputs.cells import HEAD_LINES, Cell, Line, MergedRange, Percentage, Sheet, UnsavedFormula
 from tbdist.inputs.files import SAVE_AS
 
-UNPACKED_FACTOR = 5
-
+_UNPACKED_FACTOR = 5
 _FORMULA = re.compile(rb"[<:]f[ >]")
 _MERGED = re.compile(rb"""[<:]mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 # Programs that write formulas without calculating them store 0, and ask the spreadsheet to calculate.
@@ -27,20 +28,42 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def read_sheets(data: bytes, where: str, max_megabytes: int, lines: int) -> list[tuple[Sheet, bool]]:
-    """The first `lines` of each sheet, and whether it is visible."""
-    cause = "is damaged, or is not an xlsx workbook"
+def workbook_sheets(data: bytes, where: str, max_megabytes: int) -> list[Sheet]:
+    with _refusing_damage(where):
+        parts = _unpacked(data, where, _UNPACKED_FACTOR * max_megabytes)
+        index = parts.get("xl/workbook.xml", b"")
+        if _STRICT.search(index):
+            data = _in_usual_namespaces(parts)
+        worksheets = _worksheets(data, results=True)
+        sources = [parts[worksheet._worksheet_path] for worksheet in worksheets]
+        formulas = _worksheets(data, results=False) if any(map(_FORMULA.search, sources)) else repeat(None)
+        is_calculated = not _NOT_CALCULATED.search(index)
+        sheets: list[Sheet] = []
+        for worksheet, its_formulas, source in zip(worksheets, formulas, sources, strict=False):
+            read_lines = partial(_read_lines, worksheet, its_formulas, is_calculated, where)
+            sheet = Sheet(
+                read_lines(HEAD_LINES),
+                read_lines,
+                name=worksheet.title,
+                number=len(sheets) + 1,
+                is_visible=worksheet.sheet_state == "visible",
+                merged=_merged_ranges(source),
+                day_zero=worksheet.parent.epoch.date(),
+            )
+            sheets.append(sheet)
+        return sheets
+
+
+@contextmanager
+def _refusing_damage(where: str) -> Iterator[None]:
+    """Hides openpyxl's warnings and errors, which quote cells. In a roster those may be personal."""
     try:
-        # openpyxl's warnings and errors quote cells, which in a roster may be personal.
         with warnings.catch_warnings(action="ignore"):
-            parts = _unpacked(data, where, UNPACKED_FACTOR * max_megabytes)
-            if converted := _in_usual_namespaces(parts):
-                data, cause = converted, "is a Strict Open XML workbook with parts that cannot be read"
-            return list(_sheets(data, parts, lines))
+            yield
     except InputError:
         raise
     except Exception:  # A damaged file can fail anywhere in the zip, XML or style readers.
-        raise InputError(f"{where} {cause}. {SAVE_AS}") from None
+        raise InputError(f"{where} is damaged, or is not an xlsx workbook. {SAVE_AS}") from None
 
 
 def _unpacked(data: bytes, where: str, max_megabytes: int) -> dict[str, bytes]:
@@ -52,67 +75,58 @@ def _unpacked(data: bytes, where: str, max_megabytes: int) -> dict[str, bytes]:
         return {name: archive.read(name) for name in archive.namelist()}
 
 
-def _in_usual_namespaces(parts: dict[str, bytes]) -> bytes | None:
-    """The workbook as openpyxl can read it, or None if it is so already."""
-    if not _STRICT.search(parts.get("xl/workbook.xml", b"")):
-        return None
-    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+def _in_usual_namespaces(parts: dict[str, bytes]) -> bytes:
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
         for name, part in parts.items():
             archive.writestr(name, _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", part))
     return data.getvalue()
 
 
-def _sheets(data: bytes, parts: dict[str, bytes], lines: int) -> Iterator[tuple[Sheet, bool]]:
-    values = _worksheets(data, results=True)
-    sources = [parts[sheet._worksheet_path] for sheet in values]
-    formulas = (
-        _worksheets(data, results=False) if any(map(_FORMULA.search, sources)) else [None] * len(values)
-    )
-    is_calculated = not _NOT_CALCULATED.search(parts.get("xl/workbook.xml", b""))
-    for number, (sheet, twin, source) in enumerate(zip(values, formulas, sources, strict=True), 1):
-        first = list(islice(_lines(sheet, twin, is_calculated), lines))
-        whole = Sheet(first, None, sheet.title, number, _merged(source), sheet.parent.epoch.date())
-        yield whole, sheet.sheet_state == "visible"
-
-
 def _worksheets(data: bytes, *, results: bool) -> list[Any]:
+    """Returns openpyxl's sheets, with either the formulas or their saved results."""
     from openpyxl import load_workbook
 
-    sheets = load_workbook(io.BytesIO(data), read_only=True, data_only=results, keep_links=False).worksheets
-    for sheet in sheets:
-        sheet.reset_dimensions()  # Some exporters state a wrong size, which would cut rows off.
-    return list(sheets)
+    book = load_workbook(io.BytesIO(data), read_only=True, data_only=results, keep_links=False)
+    for worksheet in book.worksheets:
+        worksheet.reset_dimensions()  # Some exporters state a wrong size, which would cut rows off.
+    return list(book.worksheets)
 
 
-def _merged(source: bytes) -> tuple[Merged, ...]:
-    """openpyxl gives these only if it loads every cell of the sheet into memory."""
+def _merged_ranges(source: bytes) -> tuple[MergedRange, ...]:
+    """Finds them in a sheet's XML, since openpyxl gives them only if it loads every cell into memory."""
     from openpyxl.utils import range_boundaries
 
-    corners = (range_boundaries(found.decode()) for found in _MERGED.findall(source))
-    return tuple(
-        Merged(range(top, bottom + 1), range(left - 1, right)) for left, top, right, bottom in corners
-    )
+    ranges = []
+    for reference in _MERGED.findall(source):
+        left, top, right, bottom = range_boundaries(reference.decode())
+        ranges.append(MergedRange(range(top, bottom + 1), range(left - 1, right)))
+    return tuple(ranges)
 
 
-def _lines(sheet: Any, formulas: Any, is_calculated: bool) -> Iterator[Line]:
-    twins = formulas.iter_rows() if formulas else repeat(())
-    for number, (row, twin) in enumerate(zip(sheet.iter_rows(), twins, strict=False), 1):
-        with_formula = {position for position, cell in enumerate(twin) if cell.data_type == "f"}
-        cells = [
-            UnsavedFormula()
-            if position in with_formula and _lacks_result(cell, is_calculated)
-            else _cell(cell)
-            for position, cell in enumerate(row)
-        ]
-        if any(str(cell).strip() for cell in cells):
-            yield Line(number, cells)
+def _read_lines(worksheet: Any, formulas: Any, is_calculated: bool, where: str, most: int) -> list[Line]:
+    lines: list[Line] = []
+    with _refusing_damage(where):
+        formula_rows = formulas.iter_rows() if formulas else repeat(())
+        for number, (row, formula_row) in enumerate(
+            zip(worksheet.iter_rows(), formula_rows, strict=False), 1
+        ):
+            cells = [_cell(cell) for cell in row]
+            for position, formula in enumerate(formula_row):
+                if formula.data_type == "f" and _lacks_result(row[position], is_calculated):
+                    cells[position] = UnsavedFormula()
+            if any(str(cell).strip() for cell in cells):
+                lines.append(Line(number, cells))
+            if len(lines) == most:
+                break
+    return lines
 
 
-def _lacks_result(formula: Any, is_calculated: bool) -> bool:
-    if formula.value is None:
-        return bool(formula.data_type != "str")  # that type is for a result of empty text
+def _lacks_result(cell: Any, is_calculated: bool) -> bool:
+    if cell.value is None:
+        return bool(cell.data_type != "str")  # that type is for a result of empty text
     # In a date's format, 0 comes as midnight.
-    return not is_calculated and formula.value in (0, "0", time())
+    return not is_calculated and cell.value in (0, "0", time())
 
 
 def _cell(cell: Any) -> Cell:
@@ -123,6 +137,6 @@ def _cell(cell: Any) -> Cell:
         return value.date() if isinstance(value, datetime) else value
     if isinstance(value, int | float) and not isinstance(value, bool):
         # A quoted or escaped sign is only a label, and does not scale the number.
-        scaled = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
-        return Percentage(value) if scaled else float(value)
+        is_scaled = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+        return Percentage(value) if is_scaled else float(value)
     return str(value)

@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 from tbdist.errors import InputError
 from tbdist.model.catalogue import BUILT_IN_TESTS
+from tbdist.model.description import Unit, descriptions
 from tbdist.model.validation import Number, one_of, setting, text, validate
 
-REASONS = HIRE, ROUTINE, EXPOSURE = "hire", "routine", "exposure"
+HIRE = "hire"
+ROUTINE = "routine"
+EXPOSURE = "exposure"
+REASONS = (HIRE, ROUTINE, EXPOSURE)
 MOST_YEARS = 60
 
-_COUNT = Number(0, 100_000_000, whole=True)
+_PEOPLE = Number(0, 100_000_000, whole=True, unit=Unit.PEOPLE)
 
 
 @dataclass(frozen=True)
@@ -20,24 +25,31 @@ class LogRow:
     A routine row with nobody `tested` says that the round took place, and that its counts are not known.
     """
 
-    group: str = setting(text)
-    year: int = setting(Number(1900, 2200, whole=True))
-    reason: str = setting(one_of(*REASONS))
-    test: str = setting(one_of(*BUILT_IN_TESTS))
-    tested: int = setting(_COUNT)
-    positive: int = setting(_COUNT)
-    retested: int = setting(_COUNT, 0)
-    confirmed: int = setting(_COUNT, 0)
+    group: str = setting(text, meaning="One of the facility's groups")
+    year: int = setting(Number(1900, 2200, whole=True), meaning="Year of the tests")
+    reason: str = setting(one_of(*REASONS), meaning="Why people were tested")
+    test: str = setting(one_of(*BUILT_IN_TESTS), meaning="First test that they took")
+    tested: int = setting(_PEOPLE, meaning="People with a first result")
+    positive: int = setting(_PEOPLE, meaning="Those whose first result was positive")
+    retested: int = setting(_PEOPLE, 0, "Positives who took a second test")
+    confirmed: int = setting(_PEOPLE, 0, "Those who were positive again")
 
     def __post_init__(self) -> None:
         where = f"the log's row for {str(self.group)[:200]!r} in {self.year}: "
         validate(self, where)
-        for part, whole in (("positive", "tested"), ("retested", "positive"), ("confirmed", "retested")):
+        for whole, part in pairwise(LOG_COUNTS):
             if getattr(self, part) > getattr(self, whole):
                 raise InputError(
                     f"{where}{part} is {getattr(self, part):,}, but must not exceed {whole}, "
                     f"which is {getattr(self, whole):,}."
                 )
+
+
+LOG_COLUMNS = descriptions(LogRow)
+LOG_COUNTS = tuple(column for column, description in LOG_COLUMNS.items() if description.unit is Unit.PEOPLE)
+"""Each counts some of the people of the one before."""
+LOG_KEYS = tuple(column for column in LOG_COLUMNS if column not in LOG_COUNTS)
+"""The columns that say what a row is about."""
 
 
 @dataclass(frozen=True)
@@ -48,14 +60,14 @@ class History:
     notes: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
-        merged: dict[tuple, list[int]] = {}
+        rows_by_key: dict[tuple, list[LogRow]] = {}
         for row in self.rows:
             if not isinstance(row, LogRow):
                 raise InputError(f"The log holds {row!r}, but must hold only LogRow objects.")
-            counts = merged.setdefault((row.group, row.year, row.reason, row.test), [0, 0, 0, 0])
-            for k, count in enumerate((row.tested, row.positive, row.retested, row.confirmed)):
-                counts[k] += count
-        object.__setattr__(self, "rows", tuple(LogRow(*key, *merged[key]) for key in sorted(merged)))
+            rows_by_key.setdefault((row.group, row.year, row.reason, row.test), []).append(row)
+        object.__setattr__(
+            self, "rows", tuple(_added_up(key, rows_by_key[key]) for key in sorted(rows_by_key))
+        )
         if not any(row.tested for row in self.rows):
             raise InputError("The log has no tests, but a fit needs at least one row with some.")
         years = self.years
@@ -71,3 +83,10 @@ class History:
     def groups_with(self, *reasons: str) -> set[str]:
         """Returns the groups that have counts of tests for one of these reasons."""
         return {row.group for row in self.rows if row.reason in reasons and row.tested}
+
+
+def _added_up(key: tuple, rows: list[LogRow]) -> LogRow:
+    if len(rows) == 1:
+        return rows[0]
+    counts = [sum(getattr(row, column) for row in rows) for column in LOG_COUNTS]
+    return LogRow(*key, *counts)

@@ -274,8 +274,8 @@ def test_a_row_of_averages_is_nobody(read):
 
 
 def test_the_limit_on_rows_is_exact(read, refusal, monkeypatch):
-    assert reader.LAYOUT.max_rows == 100_000
-    monkeypatch.setattr(reader, "LAYOUT", replace(reader.LAYOUT, max_rows=5))
+    assert reader.ROSTER.max_rows == 100_000
+    monkeypatch.setattr(reader, "ROSTER", replace(reader.ROSTER, max_rows=5))
     assert headcounts(read("Staff list", HEADER, *[NURSE] * 5, "Total,,200")) == {"staff": 5}
     assert "limit of 5 for a roster" in refusal(read, HEADER, *[NURSE] * 6)
 

@@ -44,7 +44,7 @@ def test_the_template_leads_to_a_clinical_run_with_no_cu(command, tmp_path):
     advised = re.search(r"run: tbdist (.*)", command("task=template").out)[1].split()
     text = (tmp_path / "groups.csv").read_text()
     assert "facility=clinical" in advised
-    assert "flags a healthy person. Blank: 0.03\n" in text
+    assert "Blood test's false positive rate. Blank: 0.03\n" in text
     assert "0.176" not in text
     ran = command("task=compare", *advised)
     assert (ran.status, "paper's test errors" in ran.out) == (0, False)

@@ -1,1 +1,1 @@
-"""The parts of the reader of a testing log."""
+"""The rows of a testing log, and an empty log to fill in."""

@@ -1,77 +1,85 @@
 """Writes an empty testing log for a facility's groups."""
 
-import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
 from tbdist.errors import InputError
-from tbdist.inputs.files import StrPath, write_new
-from tbdist.inputs.log.counts import COUNTS
-from tbdist.inputs.log.keys import KEYS
-from tbdist.inputs.names import cell_for
+from tbdist.inputs.files import StrPath, csv_text, write_new
+from tbdist.inputs.template import comment_row
+from tbdist.inputs.totals import cell_for
+from tbdist.model.catalogue import NO_TEST
 from tbdist.model.facility import Facility
-from tbdist.model.history import EXPOSURE, HIRE, ROUTINE
+from tbdist.model.history import EXPOSURE, HIRE, LOG_COLUMNS, LOG_COUNTS, REASONS, ROUTINE
 from tbdist.model.policies import GroupPolicy
 
 _YEARS = 5
-# No commas or semicolons here: a spreadsheet would split the comment at them.
-_GUIDE = (
-    "# Counts of TB tests. Fill in what you have and add rows for more years. Rows without counts are skipped.",
-    "# year: 2019 or FY19 or 2018-19. reason: hire or routine or exposure.",
-    "# test: skin or blood. It is filled in from your settings. Change it where another test was used.",
-    "# tested and positive: people with a first result and those who were positive. Of a two-step test count step 1.",
-    "# retested and confirmed: positives who took a second test and those who were positive again. They may be blank.",
-    "# For a routine round whose counts are lost write unknown under tested. Write small counts as they are.",
-)
 
 
-def _rows(facility: Facility, today: Sequence[GroupPolicy]) -> Iterator[list[str]]:
-    yield from ([line] for line in _GUIDE)
-    yield [*KEYS, *COUNTS]
+def write_log_template(path: StrPath, facility: Facility, today: Sequence[GroupPolicy]) -> None:
+    """Writes a row for each group, reason and recent year, with the tests of `today`. It never overwrites a file."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".csv", ".xlsx"):
+        raise InputError(f"history.file is {Path(path).name}, but a new log must end in .csv or .xlsx.")
+    guide = [comment_row(line) for line in _guide(facility)]
+    rows = [*guide, list(LOG_COLUMNS), *_empty_rows(facility, today)]
+    data = _as_csv(rows) if suffix == ".csv" else _as_workbook(rows, header_number=len(guide) + 1)
+    write_new(path, data, "history.file")
+
+
+def _guide(facility: Facility) -> list[str]:
+    return [
+        "Counts of TB tests. Fill in what you have and add rows for more years. Rows without counts are skipped.",
+        *(f"{column}: {description.meaning}" for column, description in LOG_COLUMNS.items()),
+        f"A year is 2019 or FY19 or 2018-19. A reason is {' or '.join(REASONS)}.",
+        f"A test is {' or '.join(facility.catalogue.test_names)}. Change it where another was used.",
+        "Of a two-step test count step 1. The repeats may be blank. Write small counts as they are.",
+        "For a routine round whose counts are lost write unknown under tested.",
+    ]
+
+
+def _empty_rows(facility: Facility, today: Sequence[GroupPolicy]) -> list[list[str]]:
     this_year = date.today().year
+    no_counts = ["" for _ in LOG_COUNTS]
+    rows = []
     for name, policy in zip(facility.names, today, strict=True):
-        at_hire, routine = getattr(policy, "hire_test", ""), getattr(policy, "staff_test", "none")
+        hire_test = getattr(policy, "hire_test", "")
+        staff_test = getattr(policy, "staff_test", NO_TEST)
         tests = {
-            HIRE: at_hire,
-            ROUTINE: at_hire if routine == "none" else routine,
+            HIRE: hire_test,
+            ROUTINE: hire_test if staff_test == NO_TEST else staff_test,
             EXPOSURE: facility.exposure.test,
         }
         for year in range(this_year - _YEARS, this_year):
-            yield from ([cell_for(name), str(year), *each, *[""] * len(COUNTS)] for each in tests.items())
+            for reason, test in tests.items():
+                rows.append([cell_for(name), str(year), reason, test, *no_counts])
+    return rows
 
 
-def _as_csv(rows: Iterator[list[str]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
+def _as_csv(rows: list[list[str]]) -> bytes:
+    text = csv_text(rows)
     # Without the mark, Excel misreads accented names.
-    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def _as_workbook(rows: Iterator[list[str]]) -> bytes:
+def _as_workbook(rows: list[list[str]], header_number: int) -> bytes:
     from openpyxl import Workbook
     from openpyxl.styles import Font
 
-    book, data = Workbook(), io.BytesIO()
-    sheet, header = book.active, len(_GUIDE) + 1
+    book = Workbook()
+    sheet = book.active
+    sheet.title = "Testing log"
     for row in rows:
         sheet.append([cell or None for cell in row])
-    for cell in sheet[header]:
+    for cell in sheet[header_number]:
         cell.font = Font(bold=True)
         sheet.column_dimensions[cell.column_letter].width = 28 if cell.column == 1 else 12
     # As text, 2010-11 stays a fiscal year and 0410 a name.
     for letter in "AB":
         for holder in (sheet.column_dimensions[letter], *sheet[letter]):
             holder.number_format = "@"
-    sheet.title, sheet.freeze_panes = "Testing log", f"A{header + 1}"
+    sheet.freeze_panes = f"A{header_number + 1}"
+    data = io.BytesIO()
     book.save(data)
     return data.getvalue()
-
-
-def write_log_template(path: StrPath, facility: Facility, today: Sequence[GroupPolicy]) -> None:
-    """A row for each group, reason and recent year, with the tests of `today`. Never overwrites a file."""
-    write = {".csv": _as_csv, ".xlsx": _as_workbook}.get(Path(path).suffix.lower())
-    if write is None:
-        raise InputError(f"history.file is {Path(path).name}, but a new log must end in .csv or .xlsx.")
-    write_new(path, write(_rows(facility, today)), "history.file")

@@ -1,26 +1,26 @@
-"""Reads a roster and its mapping."""
+"""Reads a roster and its mapping, and accounts for every row."""
 
+from collections import defaultdict
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from tbdist.errors import InputError
+from tbdist.inputs.cells import text_of
 from tbdist.inputs.files import StrPath
-from tbdist.inputs.findings import Findings, rows_listed
-from tbdist.inputs.group_columns import checked_defaults
-from tbdist.inputs.group_table import GroupTable
-from tbdist.inputs.header import open_table
-from tbdist.inputs.numerals import decimal_mark
-from tbdist.inputs.roster import mapping, staff
-from tbdist.inputs.roster.assignment import assign
-from tbdist.inputs.roster.columns import LAYOUT
-from tbdist.inputs.roster.grouping import PAPER_BCG, build_groups
-from tbdist.inputs.roster.period import period_of, stated_day
-from tbdist.inputs.roster.reconciliation import note_totals, note_unmapped
-from tbdist.inputs.roster.words import settled_words
-from tbdist.model.validation import checked, one_of
+from tbdist.inputs.groups import GroupTable
+from tbdist.inputs.opening import open_table
+from tbdist.inputs.options import FacilityOptions
+from tbdist.inputs.roster.columns import ROSTER
+from tbdist.inputs.roster.estimates import Period, period_of
+from tbdist.inputs.roster.grouping import Assignment, assign, build_groups
+from tbdist.inputs.roster.mapping import BCG_SHARE, RosterMapping, read_mapping
+from tbdist.inputs.roster.people import Person, read_people, row_numbers
+from tbdist.inputs.roster.words import STAFF, quotable_values
+from tbdist.inputs.table import Findings, Table, quoted, rows_listed
 
-SAME = "same"
-"""In `bcg_defaults`: BCG makes no difference to this column."""
+_MOST_TITLES = 15
+_MOST_ROWS = 50
 
 
 def read_roster(
@@ -56,31 +56,39 @@ def read_roster(
     Raises:
         InputError: A file cannot be read. The message lists the problems of both, each with its row.
     """
-    if date_order is not None:
-        checked("facility.date_order", date_order, one_of("dmy", "mdy"))
-    mark, day, findings = decimal_mark(decimal), stated_day(as_of), Findings()
-    given = {column: value for column, value in (bcg_defaults or {}).items() if value is not None}
-    fallback = checked_defaults(defaults)
-    with_bcg = checked_defaults({c: value for c, value in (PAPER_BCG | given).items() if value != SAME})
+    options = FacilityOptions(
+        as_of=as_of,
+        date_order=date_order,
+        decimal=decimal,
+        sheet=sheet,
+        defaults=defaults,
+        bcg_defaults=bcg_defaults,
+        columns=columns,
+        words=words,
+    )
+    return groups_of_roster(path, mapping_path, options)
 
-    rules_table = open_table(mapping_path, mapping.LAYOUT, None, findings)
-    rules = mapping.read_mapping(rules_table, mark)
-    table = open_table(path, LAYOUT.choosing(columns), sheet, findings)
-    people = staff.read_staff(table, rules, day, mark, date_order, settled_words(words))
-    for column in sorted(rules.columns_used - {"title", *table.positions}) if table.rows else ():
-        findings.problem(
-            f"{table.where}: the column {column} is missing, but {mapping_path} uses it."
-            + table.layout.how_to_name(column)
-        )
+
+def groups_of_roster(path: StrPath, mapping_path: StrPath, options: FacilityOptions) -> GroupTable:
+    findings = Findings()
+    mapping = read_mapping(mapping_path, options.decimal, findings)
+    table = open_table(path, ROSTER.choosing(dict(options.columns or ())), options.sheet, findings)
+    people = read_people(table, mapping, options)
+    if table.rows:
+        for column in sorted(mapping.columns_used - {*ROSTER.required, *table.positions}):
+            findings.problem(
+                f"{table.where}: the column {column} is missing, but {mapping_path} uses it."
+                + table.layout.how_to_name(column)
+            )
     findings.raise_problems()
 
-    period = period_of(table, people, day)
-    assignment = assign(people, rules, period.end)
-    note_totals(table, people, assignment, rules, period)
-    note_unmapped(table, assignment.unmapped, rules)
-    if unused := [rule.row for rule in rules.rules if rule.row not in assignment.used_rows]:
-        rules_table.note(f"nobody was matched by {rows_listed(unused)}. The first row that matches wins.")
-    groups, stated = build_groups(table, assignment, rules, period, fallback, with_bcg)
+    period = period_of(table, people, options.as_of)
+    assignment = assign(people, mapping, period.end)
+    _note_counts(table, assignment, period)
+    _note_assumptions(table, assignment, mapping, period)
+    _note_unmapped(table, assignment.unmapped, mapping)
+    _note_unused_rules(people, mapping)
+    groups, stated = build_groups(table, assignment, mapping, period, options)
     findings.raise_problems()
     if not groups:
         raise InputError(
@@ -89,3 +97,96 @@ def read_roster(
             "A pattern must match the whole title, so write *nurse* for any title with that word."
         )
     return GroupTable(tuple(groups), stated, tuple(findings.notes))
+
+
+def _note_counts(table: Table, assignment: Assignment, period: Period) -> None:
+    grouped = assignment.grouped
+    on_staff = sum(person.is_on_staff(period.end) for person in grouped)
+    testable = sum(person.is_testable(period.end) for person in grouped)
+    future = sum(person.hired > period.end for person in grouped if person.hired)
+    counts = {
+        "on staff": testable,
+        "on staff with an earlier positive test, who are not in headcount": on_staff - testable,
+        "left": len(grouped) - on_staff - future,
+        "not yet started": future,
+        "unmapped": len(assignment.unmapped),
+        "excluded by the mapping": len(assignment.excluded),
+        "repeated": len(assignment.repeated),
+    }
+    terms = " + ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
+    table.note(f"{sum(counts.values()):,} rows of people = {terms}, as of {period.end}.")
+    hires = sum(period.holds(person.hired) for person in grouped)
+    leavers = sum(period.holds(person.left) for person in grouped)
+    table.note(
+        f"rates come from {hires:,} hires and {leavers:,} leavers after {period.start} and up to {period.end}."
+    )
+    if "leaving_date" not in table.positions:
+        table.note("there is no column leaving_date, so hires who have since left may be miscounted.")
+
+
+def _note_assumptions(table: Table, assignment: Assignment, mapping: RosterMapping, period: Period) -> None:
+    people_by_assumption = defaultdict(list)
+    if assignment.repeated:
+        people_by_assumption["an id that an earlier row has was counted once"] = assignment.repeated
+    for person in assignment.grouped:
+        for assumption in _assumptions(person, mapping, period):
+            people_by_assumption[assumption].append(person)
+    everyone = row_numbers([person for person in assignment.grouped if person.is_testable(period.end)])
+    for assumption, people in people_by_assumption.items():
+        numbers = row_numbers(people)
+        table.note(f"{assumption}: {'everyone on staff' if numbers == everyone else rows_listed(numbers)}.")
+
+
+def _assumptions(person: Person, mapping: RosterMapping, period: Period) -> list[str]:
+    """Returns what had to be assumed of a person."""
+    assumptions = []
+    if person.hired is None:
+        assumptions.append("no hire date, so counted as long-serving")
+    if person.left_by_status:
+        assumptions.append("left by status but with no date, so not counted in leave")
+    if person.status == STAFF and person.left and person.left <= period.end:
+        assumptions.append("active by status, but counted as having left by the date")
+    if not person.is_testable(period.end):
+        return assumptions
+    given = mapping.values_for(person.rule, person.bcg)
+    if person.hourly_pay is None and "wage" not in given:
+        assumptions.append("no pay, so left out of the mean wage")
+    if person.bcg is None and BCG_SHARE in given:
+        assumptions.append("BCG is unknown, so split by the mapping's bcg_share")
+    elif person.bcg is None:
+        assumptions.append("BCG is unknown, so counted as not vaccinated")
+    return assumptions
+
+
+def _note_unmapped(table: Table, unmapped: list[Person], mapping: RosterMapping) -> None:
+    if not unmapped:
+        return
+    safe_titles = quotable_values(table, "title", partial(mapping.recognises, "title"))
+    safe_departments = quotable_values(table, "department", partial(mapping.recognises, "department"))
+    numbers_by_label = defaultdict(list)
+    withheld = []
+    for person in unmapped:
+        title = text_of(person.row["title"])
+        department = text_of(person.row["department"])
+        if title not in safe_titles:
+            withheld.append(person.row.number)
+        elif department in safe_departments:
+            numbers_by_label[f"{quoted(title)} in {quoted(department)}"].append(person.row.number)
+        else:
+            numbers_by_label[quoted(title)].append(person.row.number)
+    commonest = sorted(numbers_by_label.items(), key=lambda item: -len(item[1]))
+    for label, numbers in commonest[:_MOST_TITLES]:
+        table.note(f"unmapped and left out, title {label}: {rows_listed(numbers, _MOST_ROWS)}.")
+    for _, numbers in commonest[_MOST_TITLES:]:
+        withheld += numbers
+    if withheld:
+        table.note(
+            f"unmapped and left out, titles withheld for privacy: {rows_listed(sorted(withheld), _MOST_ROWS)}."
+        )
+
+
+def _note_unused_rules(people: list[Person], mapping: RosterMapping) -> None:
+    used = {person.rule.row for person in people if person.rule}
+    unused = [rule.row for rule in mapping.rules if rule.row not in used]
+    if unused:
+        mapping.table.note(f"nobody was matched by {rows_listed(unused)}. The first row that matches wins.")

@@ -1,18 +1,21 @@
-"""The words of a roster: statuses, periods of pay, and yes or no. One that is not understood is reported."""
+"""The words of a roster: statuses, periods of pay, and yes or no. One that is not understood is questioned."""
 
-from collections import defaultdict
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
 
 from tbdist.errors import InputError
-from tbdist.inputs.cells import Cell, loose, text_of
-from tbdist.inputs.findings import listed, quoted, rows_listed
-from tbdist.inputs.roster.privacy import quotable
-from tbdist.inputs.table import Row, Table
-from tbdist.inputs.vocabulary import Vocabulary
+from tbdist.inputs.cells import Cell, CellError, folded, has_value, loose, text_of, words_of
+from tbdist.inputs.options import FacilityOptions
+from tbdist.inputs.parsing import Vocabulary
+from tbdist.inputs.table import Row, Table, listed, quoted, rows_listed
 from tbdist.model.validation import checked, one_of
 
-STAFF, LEFT, YES, NO = "staff", "left", "yes", "no"
+STAFF = "staff"
+LEFT = "left"
+YES = "yes"
+NO = "no"
 SILENT = "silent"
 """The meaning of a known word that does not answer the question, such as "part time" for a status."""
 
@@ -30,7 +33,6 @@ STATUSES = Vocabulary(
         "|(?:on )?(?:(?:paid|unpaid|sick|medical|maternity|parental|family|military) )?leave(?: of absence)?",
     },
     filler="(?:in)?voluntar(?:y|ily)|(?:for|with|without) cause|(?:not |in)?eligible for re ?hire|employee|status",
-    weak=SILENT,
 )
 PERIODS = Vocabulary(
     {
@@ -46,7 +48,6 @@ PERIODS = Vocabulary(
         SILENT: "salar(?:y|ied)|(?:non ?)?exempt|pay|rate|wages?|usd|eur|gbp|cad|aud|chf|dollars|euros",
     },
     filler="per(?! diem)|an?|every|each|by|the|in|of|paid|base|basic|current|regular|gross|amount|comp(?:ensation)?",
-    weak=SILENT,
 )
 ANSWERS = Vocabulary(
     {
@@ -55,67 +56,133 @@ ANSWERS = Vocabulary(
     },
     filler="tb|ppd|tst|igra|qft|test|prior|previous|past|history|of",
 )
-_MEANINGS = [name for each in (STATUSES, PERIODS, ANSWERS) for name in each.names if name != SILENT]
 
-Settled = Mapping[str, str]
-"""What the user says that words mean, by the words' loose form."""
+_UNKNOWN = ("unknown", "unk", "u", "?", "not known", "unsure", "not recorded")
+_VACCINATED = ("yes", "y", "true", "t", "1", "x", "vaccinated", "bcg")
+_UNVACCINATED = ("no", "n", "false", "f", "0", "none", "unvaccinated", "not vaccinated")
 
-
-def settled_words(words: Mapping[Any, Any] | None) -> Settled:
-    settled = {}
-    for word, meaning in (words or {}).items():
-        if not loose(str(word)):
-            raise InputError(f"facility.words has the key {word!r}, but each must hold a letter or a digit.")
-        # YAML reads yes and no as booleans.
-        meaning = (YES if meaning else NO) if isinstance(meaning, bool) else meaning
-        settled[loose(str(word))] = checked(f"facility.words.{word}", meaning, one_of(*_MEANINGS))
-    return settled
+_LEAST_SHARING = 3
+_LEAST_RECOGNISED = 0.2
+_PERSONAL = re.compile(r"\b(dr|mr|mrs|ms|prof)\b|\d{3}|@")
 
 
-class Reading(NamedTuple):
-    """A `meaning` that is not `is_known` is a guess, or None."""
+def is_unknown(cell: Cell) -> bool:
+    return not has_value(cell) or folded(text_of(cell)) in _UNKNOWN
+
+
+def had_bcg(cell: Cell) -> bool | None:
+    if is_unknown(cell):
+        return None
+    word = folded(text_of(cell))
+    if word not in _VACCINATED + _UNVACCINATED:
+        raise CellError("must be yes, no, unknown or blank")
+    return word in _VACCINATED
+
+
+class WordReading(NamedTuple):
+    """What a cell's words mean. A `meaning` that is not `is_known` is a guess, or None."""
 
     meaning: str | None
     is_known: bool
 
 
+def read_words(vocabulary: Vocabulary, cell: Cell) -> WordReading:
+    """Returns what the known words agree on, unless an unknown one may reverse it."""
+    phrase = vocabulary.parse(cell)
+    meanings = [meaning for meaning in phrase.meanings if meaning != SILENT] or phrase.meanings
+    if len(meanings) != 1 or phrase.may_be_reversed:
+        return WordReading(None, is_known=False)
+    return WordReading(meanings[0], is_known=not phrase.unknown)
+
+
+def _meanings_of(*vocabularies: Vocabulary) -> list[str]:
+    return [meaning for vocabulary in vocabularies for meaning in vocabulary.meanings if meaning != SILENT]
+
+
+def _users_words(options: FacilityOptions) -> dict[str, str]:
+    """Returns `facility.words`, by the words' loose form."""
+    meanings = {}
+    for word, meaning in options.words or ():
+        if not loose(word):
+            raise InputError(f"facility.words has the key {word!r}, but each must hold a letter or a digit.")
+        if isinstance(meaning, bool):  # as YAML reads yes and no
+            meaning = YES if meaning else NO
+        validator = one_of(*_meanings_of(STATUSES, PERIODS, ANSWERS))
+        meanings[loose(word)] = checked(f"facility.words.{word}", meaning, validator)
+    return meanings
+
+
 class WordColumn:
-    def __init__(self, table: Table, column: str, vocabulary: Vocabulary, settled: Settled) -> None:
-        self._table, self._column, self._vocabulary = table, column, vocabulary
-        self._settled = {word: meaning for word, meaning in settled.items() if meaning in vocabulary.names}
-        self._readings: dict[Cell, Reading] = {}
+    """Reads a column of words, by the user's meanings first, and collects the rows that are in doubt."""
+
+    def __init__(self, table: Table, column: str, vocabulary: Vocabulary, options: FacilityOptions) -> None:
+        self._table = table
+        self._column = column
+        self._vocabulary = vocabulary
+        self._meanings = _meanings_of(vocabulary)
+        self._users_words = _users_words(options)
+        self._readings: dict[Cell, WordReading] = {}
         self._doubts: dict[str, list[Row]] = defaultdict(list)
 
-    def read(self, cell: Cell) -> Reading:
+    def read(self, cell: Cell) -> WordReading:
         if cell not in self._readings:
-            known = self._settled.get(loose(text_of(cell))) or self._vocabulary.meaning(cell)
-            self._readings[cell] = Reading(known or self._vocabulary.guess(cell), bool(known))
+            meaning = self._users_words.get(loose(text_of(cell)))
+            is_users = meaning in self._meanings
+            self._readings[cell] = WordReading(meaning, is_known=True) if is_users else self._interpret(cell)
         return self._readings[cell]
 
-    def is_settled(self, cell: Cell) -> bool:
-        return loose(text_of(cell)) in self._settled
+    def _interpret(self, cell: Cell) -> WordReading:
+        return read_words(self._vocabulary, cell)
 
     def doubt(self, row: Row, outcome: str) -> None:
-        """`outcome` says what became of the row, as in "counted as on staff"."""
-        self._doubts[outcome].append(row)
+        """Records a row for the warning. `outcome` says what became of it, as in "counted as on staff"."""
+        if (
+            self._table.read(row, self._column, text_of) is not None
+        ):  # an unsaved formula is a problem instead
+            self._doubts[outcome].append(row)
 
     def warn(self) -> None:
-        table, column = self._table, self._column
         if not self._doubts:
             return
-        safe = quotable(table, column, lambda text: self.read(text).is_known, codes=True)
-        meanings = ", ".join(name for name in self._vocabulary.names if name != SILENT)
+        safe = quotable_values(self._table, self._column, lambda text: self.read(text).is_known)
         for outcome, rows in self._doubts.items():
-            by_word = defaultdict(list)
+            numbers_by_word = defaultdict(list)
             for row in rows:
-                by_word[text_of(row[column])].append(row.number)
-            places = [
-                f"{quoted(word) if word in safe else 'one'} in {rows_listed(numbers, 4)}"
-                for word, numbers in sorted(by_word.items(), key=lambda item: -len(item[1]))
-            ]
-            table.warn(
-                f"{len(rows):,} {'row has' if len(rows) == 1 else 'rows have'} a word in {table.label(column)} "
-                f"that is not understood, and {'was' if len(rows) == 1 else 'were'} {outcome}: "
-                f"{listed(places, separator='; ')}. Settle each with facility.words.THE_WORD=MEANING, "
-                f"where MEANING is one of {meanings}."
+                numbers_by_word[text_of(row[self._column])].append(row.number)
+            places = []
+            for word, numbers in sorted(numbers_by_word.items(), key=lambda item: -len(item[1])):
+                shown = quoted(word) if word in safe or len(word) == 1 else "one"
+                places.append(f"{shown} in {rows_listed(numbers, 4)}")
+            subject, verb = ("1 row has", "was") if len(rows) == 1 else (f"{len(rows):,} rows have", "were")
+            self._table.warn(
+                f"{subject} a word in {self._table.label(self._column)} that is not understood, and {verb} "
+                f"{outcome}: {listed(places, separator='; ')}. Settle each with facility.words.THE_WORD=MEANING, "
+                f"where MEANING is one of {', '.join(self._meanings)}."
             )
+
+
+def quotable_values(table: Table, column: str, is_recognised: Callable[[str], bool]) -> set[str]:
+    """Returns the values of a column that cannot be a name or an id in the wrong place.
+
+    The column must be recognised as a whole, and several people must share the value. None of its words may occur
+    in the id column or in one that was not read, which is where names are.
+    """
+    counts = Counter(text_of(row[column]) for row in table.rows)
+    recognised = sum(count for value, count in counts.items() if is_recognised(value))
+    if recognised < _LEAST_RECOGNISED * len(table.rows):
+        return set()
+    people_by_value = defaultdict(set)
+    for row in table.rows:
+        people_by_value[text_of(row[column])].add(text_of(row["id"]) or row.number)
+    impersonal = {position for name, position in table.positions.items() if name != "id"}
+    cells = {
+        cell for row in table.rows for position, cell in enumerate(row.cells) if position not in impersonal
+    }
+    personal_words = {word for cell in cells for word in words_of(text_of(cell)) if len(word) > 1}
+    return {
+        value
+        for value, people in people_by_value.items()
+        if len(people) >= _LEAST_SHARING
+        and personal_words.isdisjoint(words_of(value))
+        and not _PERSONAL.search(folded(value))
+    }

@@ -1,0 +1,352 @@
+"""Opens a file as a table: picks its sheet or separator, finds its header, and lines up its rows."""
+
+import re
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Sequence
+
+from tbdist.errors import InputError
+from tbdist.inputs.cells import (
+    HEAD_LINES,
+    Line,
+    MergedRange,
+    Sheet,
+    column_letters,
+    has_value,
+    loose,
+    text_of,
+)
+from tbdist.inputs.files import StrPath, decode, read_bytes, text_sheets
+from tbdist.inputs.layout import NO_COLUMN, Layout, split_unit
+from tbdist.inputs.table import Findings, Row, Table, listed, plural, quoted, rows_listed
+from tbdist.inputs.workbook import is_workbook, workbook_sheets
+from tbdist.model.description import Unit
+
+_MOST_COLUMNS = 1000
+_CHOSEN_RANK = -1
+_UNIT_CELL = re.compile(r"[(\[].*[)\]]|.*[%$€£].*|(.* )?per \w+|usd|percent|fraction|people|persons|count")
+
+
+def open_table(path: StrPath, layout: Layout, sheet_name: str | None, findings: Findings) -> Table:
+    """Returns the file's table. A file that cannot be read at all gives one without rows, and a problem."""
+    try:
+        sheet, where = _open_sheet(path, layout, sheet_name, findings)
+        most_lines = HEAD_LINES + layout.max_rows
+        lines = sheet.read_lines(most_lines + 1)
+        if len(lines) > most_lines:
+            raise layout.too_long(where)
+        header = _find_header(lines[:HEAD_LINES], layout)
+        if header is None:
+            raise InputError(
+                f"{where} has no header row. As {layout.what} it needs the columns "
+                f"{listed(layout.required) or 'that its guide names'}, separated by commas, semicolons or tabs."
+                + layout.how_to_name("NAME")
+            )
+    except InputError as error:
+        findings.problem(str(error))
+        return Table(str(path), layout, findings)
+    table = Table(where, layout, findings, sheet.separator, sheet.day_zero)
+    _Header(table, header).place_columns()
+    width = max(_headings(header)) + 1
+    body = [line for line in lines if line.number > header.number and line.cells != header.cells]
+    _fill_merged_cells(table, body, sheet.merged, width)
+    if body and _take_units(table, body[0]):
+        del body[0]
+    if not body:
+        findings.problem(f"{where} has no rows below its header in row {header.number}.")
+    table.rows = _aligned_rows(table, header, body, width)
+    return table
+
+
+def _open_sheet(path: StrPath, layout: Layout, name: str | None, findings: Findings) -> tuple[Sheet, str]:
+    """Returns the sheet that holds the table, and what messages call it."""
+    where = str(path)
+    data = read_bytes(path, layout.max_megabytes)
+    if is_workbook(data):
+        sheets = workbook_sheets(data, where, layout.max_megabytes)
+        sheet = (
+            _best_sheet(sheets, layout, where) if name is None else _named_sheet(sheets, layout, where, name)
+        )
+        if len(sheets) > 1:
+            where += f", sheet {_sheet_names([sheet], layout)}"
+            findings.notes.append(f"{where}: this sheet was read, out of {len(sheets)}.")
+        return sheet, where
+    text, encoding = decode(data, where)
+    if encoding:
+        findings.notes.append(f"{where}: read as {encoding}. If letters look wrong, save it as CSV UTF-8.")
+    if name is not None:
+        findings.notes.append(f"{where}: {layout.section}.sheet was not used, as this is not a workbook.")
+    return max(text_sheets(text, where), key=lambda sheet: len(_columns_of_sheet(sheet, layout))), where
+
+
+def _sheet_names(sheets: list[Sheet], layout: Layout) -> str:
+    # A roster's sheets may be named after people.
+    return listed([sheet.number if layout.is_private else quoted(sheet.name) for sheet in sheets])
+
+
+def _best_sheet(sheets: list[Sheet], layout: Layout, where: str) -> Sheet:
+    visible = [sheet for sheet in sheets if sheet.is_visible and sheet.head]
+    if not visible:
+        raise InputError(f"{where} is empty.")
+    complete = []
+    for sheet in visible:
+        columns = _columns_of_sheet(sheet, layout)
+        if columns and columns >= set(layout.required):
+            complete.append(sheet)
+    if len(complete) > 1:
+        remedy = f"Choose one with {layout.section}.sheet, or keep" if layout.section else "Keep"
+        raise InputError(
+            f"{where}: sheets {_sheet_names(complete, layout)} each hold {layout.what}. "
+            f"{remedy} only one in the file."
+        )
+    return max(complete or visible, key=lambda sheet: len(_columns_of_sheet(sheet, layout)))
+
+
+def _named_sheet(sheets: list[Sheet], layout: Layout, where: str, name: str) -> Sheet:
+    by_name = {str(sheet.number): sheet for sheet in sheets}
+    by_name |= {sheet.name.strip().casefold(): sheet for sheet in sheets}
+    if name.strip().casefold() not in by_name:
+        raise InputError(
+            f"{layout.section}.sheet is {name!r}, but the sheets of {where} are {_sheet_names(sheets, layout)}."
+        )
+    return by_name[name.strip().casefold()]
+
+
+def _headings(line: Line) -> dict[int, str]:
+    """Returns the line's texts by position."""
+    return {position: text for position, text in enumerate(map(text_of, line.cells)) if text}
+
+
+def _columns_of_line(line: Line, layout: Layout) -> set[str]:
+    """Returns the columns that the line would give as a header."""
+    chosen = {
+        loose(heading): column for column, heading in (layout.chosen or {}).items() if heading != NO_COLUMN
+    }
+    columns = set()
+    for heading in list(_headings(line).values())[:_MOST_COLUMNS]:
+        match = layout.match(heading)
+        if chosen and loose(heading) in chosen:
+            columns.add(chosen[loose(heading)])
+        elif match:
+            columns.add(match.column)
+    return columns
+
+
+def _find_header(lines: list[Line], layout: Layout) -> Line | None:
+    """Returns the first of the lines that give the most columns. A comment that lists them comes last."""
+
+    def merit(line: Line) -> tuple[bool, int]:
+        count = len(_columns_of_line(line, layout))
+        return count > 1 and not re.match(r"#\s*\w", text_of(line.cells[0])), count
+
+    best = max(lines, key=merit, default=None)
+    return best if best and _columns_of_line(best, layout) else None
+
+
+def _columns_of_sheet(sheet: Sheet, layout: Layout) -> set[str]:
+    header = _find_header(sheet.head, layout)
+    return _columns_of_line(header, layout) if header else set()
+
+
+def _positions_of_choice(choice: str, headings: dict[int, str]) -> list[int]:
+    """Finds a user's choice among the headings: as written, loosely, without its unit, or else as a letter."""
+    for form in (str, loose, lambda heading: loose(split_unit(heading)[0])):
+        wanted = form(text_of(choice))
+        positions = [position for position, heading in headings.items() if form(heading) == wanted]
+        if wanted and positions:
+            return positions
+    return [position for position in headings if column_letters(position) == choice]
+
+
+def _is_percentage(heading: str) -> bool:
+    return split_unit(heading)[1].strip().lower() in ("%", "percent", "pct")
+
+
+class _Header:
+    """Decides which heading gives which column: the user's choice, or else the known heading of lowest rank."""
+
+    def __init__(self, table: Table, line: Line) -> None:
+        self._table = table
+        self._layout = table.layout
+        self._line = line
+        self._place = f"{table.where}, row {line.number}"
+        self._headings = _headings(line)
+        self._free = dict(self._headings)
+
+    def place_columns(self) -> None:
+        for column, choice in (self._layout.chosen or {}).items():
+            if choice != NO_COLUMN or column in self._layout.required:
+                self._take_chosen(column, choice)
+        for column, ranks in self._candidates().items():
+            if not self._table.is_chosen(column):
+                self._take_known(column, ranks)
+        self._check_the_rest()
+
+    def _take(self, column: str, position: int, rank: int) -> None:
+        self._table.positions[column] = position
+        self._table.headings[column] = self._headings[position]
+        self._table.units[column] = split_unit(self._headings[position])[1]
+        self._table.ranks[column] = rank
+        self._free.pop(position, None)
+
+    def _label(self, position: int) -> str:
+        if self._layout.is_private:
+            return column_letters(position)
+        return f"{column_letters(position)} ({quoted(self._headings[position])})"
+
+    def _take_chosen(self, column: str, choice: str) -> None:
+        positions = _positions_of_choice(choice, self._headings)
+        if len(positions) == 1:
+            self._take(column, positions[0], _CHOSEN_RANK)
+            return
+        cause = "no column has that heading. Give the heading as it is written, or the column's letter."
+        if positions:
+            cause = (
+                f"columns {listed([*map(column_letters, positions)])} have that heading. Give one's letter."
+            )
+        self._table.findings.problem(
+            f"{self._place}: {self._layout.setting_for(column)} is {quoted(choice)}, but {cause}"
+        )
+
+    def _candidates(self) -> dict[str, dict[int, int]]:
+        """Returns, for each column, the rank of each heading that could give it, by position."""
+        unnamed_counts = set(self._layout.counts) - _columns_of_line(self._line, self._layout)
+        candidates: dict[str, dict[int, int]] = defaultdict(dict)
+        for position, heading in self._free.items():
+            match = self._layout.match(heading.removeprefix("#"))
+            if match is None or (heading.startswith("#") and match.column not in unnamed_counts):
+                continue
+            # A percentage beside a count is derived from it, and gives way to it.
+            is_derived = match.column in self._layout.counts and _is_percentage(heading)
+            candidates[match.column][position] = match.rank + 1 if is_derived else match.rank
+        return candidates
+
+    def _take_known(self, column: str, ranks: dict[int, int]) -> None:
+        rank = min(ranks.values())
+        best, *rivals = [position for position in ranks if ranks[position] == rank]
+        self._take(column, best, rank)
+        if rivals and rank > 0:
+            self._table.warn(
+                f"column {self._label(best)} was read as {column}, but {listed([*map(self._label, rivals)])} "
+                f"may be meant.{self._layout.how_to_name(column)}"
+            )
+        elif rivals:
+            choose = (
+                "" if self._layout.chosen is None else f", or choose with {self._layout.setting_for(column)}"
+            )
+            self._table.findings.problem(
+                f"{self._place}: columns {column_letters(best)} and {column_letters(rivals[0])} "
+                f"both give {column}. Remove one, or put # before its heading{choose}."
+            )
+
+    def _check_the_rest(self) -> None:
+        """Refuses misspelled headings and missing columns, and says what was read and what was not."""
+        table = self._table
+        layout = self._layout
+        absent = {column for column in layout.columns if column not in table.positions}
+        absent -= set(layout.chosen or ())
+        misspelled = set()
+        for position, heading in list(self._free.items())[:_MOST_COLUMNS]:
+            if heading.startswith("#"):
+                continue
+            meant = None if layout.match(heading) else layout.misspelled_column(heading, absent)
+            if meant is None:
+                table.unread[position] = heading
+                continue
+            misspelled.add(meant)
+            choose = "" if layout.chosen is None else f" If so, set {layout.setting_for(meant)} to it."
+            table.findings.problem(
+                f"{self._place}, column {self._label(position)}: the heading is not known. "
+                f"Did you mean {meant}?{choose} To have the column ignored, put # before its heading."
+            )
+        for column in layout.required:
+            if column in absent - misspelled:
+                table.findings.problem(
+                    f"{self._place}: the column {column} is missing, but {layout.what} needs it."
+                    + layout.how_to_name(column)
+                )
+        by_pattern = [column for column, rank in table.ranks.items() if rank > 0]
+        if by_pattern:
+            taken = [f"{self._label(table.positions[column])} as {column}" for column in by_pattern]
+            table.note(f"by the headings, read column {listed(taken, 20)}.")
+        if table.unread:
+            ignored = listed([*map(self._label, table.unread)], 20)
+            table.note(f"ignored the unknown {plural('column', len(table.unread))} {ignored}.")
+
+
+def _fill_merged_cells(table: Table, body: list[Line], merged: Sequence[MergedRange], width: int) -> None:
+    """Gives each cell of a merged range the value that the spreadsheet shows across it."""
+    numbers = [line.number for line in body]
+    filled: dict[int, set[int]] = defaultdict(set)
+    for rows, positions in merged:
+        lines = body[bisect_left(numbers, rows.start) : bisect_left(numbers, rows.stop)]
+        if not lines or lines[0].number != rows.start or positions.start >= min(len(lines[0].cells), width):
+            continue
+        if len(lines) == 1 and len(_headings(lines[0])) == 1:
+            continue  # a caption or a footnote, which must stay a lone cell
+        value = lines[0].cells[positions.start]
+        for position in range(positions.start, min(positions.stop, width)):
+            filled[position].update(line.number for line in lines[1:])
+            for line in lines:
+                line.cells.extend([""] * (position + 1 - len(line.cells)))
+                line.cells[position] = value
+    filled_rows = sorted(set().union(*filled.values()))
+    if filled_rows:
+        table.note(
+            f"a merged cell's value holds for each of its rows, so also for {rows_listed(filled_rows)}."
+        )
+    for column, description in table.layout.columns.items():
+        if description.unit is Unit.PEOPLE and column in table.positions and filled[table.positions[column]]:
+            repeated = sorted(filled[table.positions[column]])
+            table.warn(
+                f"a merged cell in {table.label(column)} was counted again in {rows_listed(repeated)}. "
+                "If it is the total of its rows, give each row its own number."
+            )
+
+
+def _take_units(table: Table, line: Line) -> bool:
+    """Returns whether the line holds only units, which then count as if they were in the headings."""
+    texts = {position: text for position, text in _headings(line).items() if has_value(text)}
+    for text in texts.values():
+        if not _UNIT_CELL.fullmatch(text.lower()) or re.search(r"^#|[1-9]", text):
+            return False
+    for column, position in table.positions.items():
+        table.units[column] += " " + texts.get(position, "")
+    return True
+
+
+def _splits_a_number(line: Line, is_ragged: bool) -> bool:
+    """Returns whether a line with a blank cell too many holds an unquoted 1,000."""
+    joined = f",{','.join(map(str, line.cells))},"
+    if re.search(r"\d,0\d\d[,.]|[$€£]\d{1,3},\d{3}[,.]", joined):
+        return True
+    return is_ragged and bool(re.search(r",\d{1,3},\d{3}[,.]", joined))
+
+
+def _aligned_rows(table: Table, header: Line, body: list[Line], width: int) -> list[Row]:
+    is_ragged = len({len(line.cells) for line in body}) > 1
+    rows = []
+    short = []
+    overhanging = []
+    for line in body:
+        row = Row(line.number, line.cells, table.positions)
+        if len(line.cells) != width and not row.is_comment:
+            overhangs = any(map(text_of, line.cells[width:]))
+            is_long = len(line.cells) > len(header.cells)
+            if table.separator and (overhangs or (is_long and _splits_a_number(line, is_ragged))):
+                table.findings.problem(
+                    f"{table.where}, row {line.number}: there are more cells than the {width} headings, so "
+                    f"they may have shifted. Put quotes around any value that contains {table.separator!r}.",
+                    kind=(table.where, "overhang"),
+                )
+                continue
+            if overhangs:
+                overhanging.append(line.number)
+            elif table.separator and 1 < len(line.cells) < width:
+                short.append(line.number)
+        rows.append(row)
+    if overhanging:
+        table.note(f"ignored the cells to the right of the last heading in {rows_listed(overhanging)}.")
+    if short:
+        table.note(f"fewer cells than headings in {rows_listed(short)}; the last ones were taken as blank.")
+    return rows

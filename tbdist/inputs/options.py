@@ -1,0 +1,105 @@
+"""The settings that say where the groups come from, and how their files are read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from tbdist.errors import InputError
+from tbdist.inputs.group_columns import VALIDATORS
+from tbdist.inputs.parsing import DECIMAL_MARKS
+from tbdist.model.validation import (
+    InvalidValueError,
+    Number,
+    checked,
+    one_of,
+    pairs,
+    path_text,
+    setting,
+    suggestion,
+    text,
+    validate,
+)
+from tbdist.storage.conf import preset_settings
+
+SAME = "same"
+"""In `bcg_defaults`: BCG makes no difference to this column."""
+
+
+def _day(value: Any) -> str:
+    try:
+        day = date.fromisoformat(str(value))
+    except ValueError:
+        day = date.min
+    if day.year < 1900:
+        raise InvalidValueError("must be a date such as 2025-06-30")
+    return day.isoformat()
+
+
+def _column_values(value: Any, key: str, may_be_same: bool) -> tuple[tuple[str, Any], ...]:
+    if not isinstance(value, Mapping | tuple):
+        raise InvalidValueError(f"must map columns ({', '.join(VALIDATORS)}) to values")
+    values = {}
+    for column, given in dict(value).items():
+        if column not in VALIDATORS:
+            raise InputError(f"{key}.{column} is no column.{suggestion(column, VALIDATORS)}")
+        if may_be_same and given == SAME:
+            values[column] = SAME
+        elif given is not None:
+            values[column] = checked(f"{key}.{column}", given, VALIDATORS[column])
+    return tuple(values.items())
+
+
+def _defaults(value: Any) -> tuple[tuple[str, Any], ...]:
+    return _column_values(value, "facility.defaults", may_be_same=False)
+
+
+def _bcg_defaults(value: Any) -> tuple[tuple[str, Any], ...]:
+    return _column_values(value, "facility.bcg_defaults", may_be_same=True)
+
+
+@dataclass(frozen=True)
+class FacilityOptions:
+    """The `facility` section. It holds its own sections as pairs, so that it can be hashed."""
+
+    name: str = setting(text, "paper", "Preset that gives what you do not state")
+    file: str | None = setting(path_text, None, "Table of groups", unset="the preset's groups")
+    scale: float = setting(Number(0, above_low=True), 1.0, "Factor on every headcount and arrival rate")
+    sheet: str | None = setting(text, None, "Sheet that holds the table or roster", unset="the one that fits")
+    decimal: str | None = setting(
+        one_of(*DECIMAL_MARKS), None, "Decimal mark in your files", unset="that of their other numbers"
+    )
+    roster: str | None = setting(path_text, None, "List of staff", unset="none")
+    mapping: str | None = setting(path_text, None, "Table that sorts the roster into groups", unset="none")
+    as_of: str | None = setting(_day, None, "Day that the roster describes", unset="its latest date")
+    date_order: str | None = setting(
+        one_of("dmy", "mdy"),
+        None,
+        "Order of day and month in the roster",
+        unset="the one that fits all dates",
+    )
+    defaults: Any = setting(_defaults, None, "Values for what your file leaves out", unset="the paper's")
+    bcg_defaults: Any = setting(
+        _bcg_defaults, None, "Values for a roster's staff with BCG", unset="the paper's"
+    )
+    columns: Any = setting(pairs, None, "Headings of the columns in your file", unset="the known headings")
+    words: Any = setting(pairs, None, "Meanings of words in the roster", unset="the known words")
+
+    def __post_init__(self) -> None:
+        validate(self, "facility.")
+        preset_settings(self.name)
+        if self.file and self.roster:
+            raise InputError(
+                "facility.file and facility.roster are both set, but the groups come from only one."
+            )
+        if bool(self.roster) != bool(self.mapping):
+            raise InputError(
+                "Only one of facility.roster and facility.mapping is set, but each needs the other."
+            )
+
+    def users_values(self, section: str) -> dict[str, Any]:
+        """Returns the values in `defaults` or in `bcg_defaults` that are not the preset's."""
+        presets = preset_settings(self.name)["facility"].get(section, {})
+        return {
+            column: value for column, value in getattr(self, section) or () if value != presets.get(column)
+        }
