@@ -14,7 +14,7 @@ _TABLE = "group,headcount,wage,max_new,max_current,max_undetected\nward,1,40,1,2
 
 
 def measure(name: str, jobs: int, python: Path | None = None) -> float:
-    """Shows the milliseconds for each job, and gives their total."""
+    """Shows the milliseconds for each job, and returns the seconds for all."""
     with tempfile.TemporaryDirectory() as folder:
         table = Path(folder) / "ward.csv"
         table.write_text(_TABLE)

@@ -4,14 +4,17 @@ import sys
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import tbdist
-from docs import clinical, counts, reference, worked
+from docs import clinical, counts, reference, settings, worked
 from docs.rendering import DOCS, render
-from tbdist.model.policies import PAPER_TABLE
+from tbdist.model.catalogue import SKIN
+from tbdist.model.policies import PAPER_TABLE, SKIN_YEARLY
+from tbdist.model.values import Values
 from tbdist.solver.dp.policies import TablePolicy
 
 
@@ -30,20 +33,32 @@ def _worked_analyses() -> None:
 
 def _presets() -> None:
     paper = replace(tbdist.preset("paper"), clinic=tbdist.FixedClinic())
+    _paper_page(paper)
+    _literature_page(paper)
+
+
+def _paper_page(paper: tbdist.Facility) -> None:
     study = tbdist.study(paper)
-    tables = {g.name: g.policy.table for g in study.solution.groups if isinstance(g.policy, TablePolicy)}
+    actions = {}
+    for group in study.solution.groups:
+        if isinstance(group.policy, TablePolicy):
+            actions[group.name] = [paper.catalogue.actions[code] for code in np.unique(group.policy.table)]
     _write(
         "paper.md",
         study=study,
         printed=PAPER_TABLE,
         yearly=lambda policy, measure: study.policies[policy].simulated.yearly(measure).mean,
-        skin_at_hire=[name for name, table in tables.items() if (table < 3).any()],
-        skin_for_staff=[name for name, table in tables.items() if (table % 3 == 1).any()],
+        skin_at_hire=[name for name, own in actions.items() if any(each.hire_test == SKIN for each in own)],
+        skin_for_staff=[
+            name for name, own in actions.items() if any(each.staff_test == SKIN for each in own)
+        ],
         hires=sum(group.hires_per_year for group in paper.groups),
-        floor=np.mean([paper.infection.beta * g.patient_contact * g.transmission for g in paper.groups]),
+        floor=np.mean(Values(paper).base_risk),
         beta=tbdist.calibrate(paper, 0.02).beta,
     )
 
+
+def _literature_page(paper: tbdist.Facility) -> None:
     literature = replace(tbdist.preset("literature"), clinic=tbdist.FixedClinic())
     variants = {
         "paper": paper,
@@ -55,19 +70,20 @@ def _presets() -> None:
         "literature.md",
         names=paper.names,
         best={name: tbdist.best_schedule(facility) for name, facility in variants.items()},
-        current={name: tbdist.evaluate(f, tbdist.Schedule("skin", "skin")) for name, f in variants.items()},
+        current={name: tbdist.evaluate(facility, SKIN_YEARLY) for name, facility in variants.items()},
     )
 
 
-def _page(name: str, make: Callable[[], str]) -> Callable[[], object]:
-    return lambda: (DOCS / name).write_text(make(), encoding="utf-8")
+def _write_page(name: str, make: Callable[[], str]) -> None:
+    (DOCS / name).write_text(make(), encoding="utf-8")
 
 
-_PARTS = {
-    "api": _page("api.md", reference.page),
-    "clinical": _page("clinical.md", clinical.page),
-    "counts": _page("counts.md", counts.page),
+_PARTS: dict[str, Callable[[], None]] = {
+    "api": partial(_write_page, "api.md", reference.page),
+    "clinical": partial(_write_page, "clinical.md", clinical.page),
+    "counts": partial(_write_page, "counts.md", counts.page),
     "presets": _presets,
+    "settings": partial(_write_page, "settings.md", settings.page),
     "worked": _worked_analyses,
 }
 

@@ -2,13 +2,13 @@
 
 import sys
 
-from tbdist.cli.encoding import accept_any_letter
+from tbdist.cli.streams import prepare_streams
 from tbdist.errors import OUT_OF_MEMORY, is_out_of_memory
 from tbdist.parallel.tuning import tune_command
 
 
 def main() -> None:
-    accept_any_letter()
+    prepare_streams()
     tune_command()
     try:
         from tbdist.cli.app import run

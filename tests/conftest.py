@@ -32,12 +32,22 @@ class Ran:
 @pytest.fixture
 def command(tmp_path, monkeypatch):
     """Runs the command line in this process, in an empty folder. Starting Ray from it is an error."""
+    from hydra._internal.hydra import Hydra
+
     from tbdist.cli.app import run
+
+    get_mode = Hydra.get_mode
+
+    def mode_if_stated(hydra, config_name, overrides):
+        """Hydra composes the whole config just to read hydra.mode, which ours leaves unset."""
+        is_stated = config_name != "config" or any("hydra.mode" in each for each in overrides)
+        return get_mode(hydra, config_name, overrides) if is_stated else None
 
     def refuse(options):
         raise AssertionError("Ray was about to start")
 
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Hydra, "get_mode", mode_if_stated)
     monkeypatch.setattr("tbdist.parallel.session.ray_session", refuse)
 
     def ran(*arguments):
@@ -50,6 +60,14 @@ def command(tmp_path, monkeypatch):
             signal.signal(signal.SIGTERM, handler)
 
     return ran
+
+
+@pytest.fixture
+def _no_sweep_page(monkeypatch):
+    """Spares a test the plots of a sweep's page, which take longer than its jobs."""
+    from tbdist.reports.page import Page
+
+    monkeypatch.setattr("tbdist.tasks.sweep.report.sweep_page", lambda sweep: Page("", ""))
 
 
 @pytest.fixture(scope="module")

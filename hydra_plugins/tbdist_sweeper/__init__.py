@@ -13,10 +13,18 @@ class TbdistSweeper(Sweeper):
         self._params = [f"{key}={value}" for key, value in (params or {}).items()]
 
     def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
-        self._loader, self._config = hydra_context.config_loader, config
+        self._context = hydra_context
+        self._config = config
 
     def sweep(self, arguments: list[str]) -> None:
         # Every Hydra program in the environment imports this module, so it imports tbdist late.
+        from tbdist.cli.failures import UnfinishedError
         from tbdist.cli.sweep import sweep
 
-        sweep(self._loader, self._config, [*self._params, *arguments])
+        try:
+            sweep(self._context.config_loader, self._config, [*self._params, *arguments])
+        except UnfinishedError:
+            # The sweep has run to its end, but Hydra calls this only for one that returns.
+            name = self._config.hydra.job.config_name
+            self._context.callbacks.on_multirun_end(config=self._config, config_name=name)
+            raise

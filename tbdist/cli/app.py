@@ -7,7 +7,8 @@ import secrets
 import signal
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from functools import partial
 
 import hydra
 import yaml
@@ -16,22 +17,21 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from tbdist.cli.arguments import for_hydra
-from tbdist.cli.invocation import INVOCATION
-from tbdist.cli.messages import explain
-from tbdist.cli.names import decoded
+from tbdist.cli.arguments import RUN_FOLDER, for_hydra
+from tbdist.cli.failures import UnfinishedError, explain, without_hydras_error_line
+from tbdist.cli.names import decoded, yaml_names_as_written
 from tbdist.cli.single import run_single
-from tbdist.cli.yaml_names import names_as_written
 from tbdist.errors import OUT_OF_MEMORY, InputError, TbdistError, is_out_of_memory
-from tbdist.experiment.settings import default_settings, defaults_of
+from tbdist.experiment.settings import defaults_of
 from tbdist.model.parameters import CLINICS
 from tbdist.storage.conf import CONF
-from tbdist.tasks.running import TASK_SECTIONS
+from tbdist.tasks.running import KEYS
 
 
 def register() -> None:
+    """Tells Hydra of what conf/config.yaml refers to: the defaults, our sweeper and `${token:}`."""
     store = ConfigStore.instance()
-    store.store("settings", default_settings(TASK_SECTIONS))
+    store.store("settings", KEYS.defaults())
     for kind, clinic in CLINICS.items():
         store.store(f"{kind}_clinic", defaults_of(clinic))
     sweeper = {"_target_": "hydra_plugins.tbdist_sweeper.TbdistSweeper", "params": None}
@@ -44,38 +44,41 @@ def _interrupt(*_: object) -> None:
 
 
 @contextmanager
-def _names_decoded_in_print() -> Iterator[None]:
+def _printing_names_decoded() -> Iterator[None]:
+    """Holds back the YAML that Hydra prints, to put the user's names into it."""
     printed = io.StringIO()
     try:
         with redirect_stdout(printed):
             yield
     finally:
-        print(decoded(printed.getvalue(), lambda name: json.dumps(name, ensure_ascii=False)), end="")
+        print(decoded(printed.getvalue(), partial(json.dumps, ensure_ascii=False)), end="")
 
 
 def _run_hydra(arguments: Sequence[str]) -> None:
     sys.argv[1:] = for_hydra(arguments)
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises its errors, and does not print them
-    shows_settings = any(argument == "-c" or argument.startswith("--cfg") for argument in arguments)
+    main = hydra.main(version_base="1.3", config_path=str(CONF), config_name="config")(run_single)
     try:
-        with names_as_written(), _names_decoded_in_print() if shows_settings else nullcontext():
-            hydra.main(version_base="1.3", config_path=str(CONF), config_name="config")(run_single)()
-        if INVOCATION.error:
-            raise INVOCATION.error
+        with yaml_names_as_written(), without_hydras_error_line(), ExitStack() as stack:
+            if any(argument == "-c" or argument.startswith("--cfg") for argument in arguments):
+                stack.enter_context(_printing_names_decoded())
+            main()
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
-        raise InputError(decoded(explain(error, arguments))) from None
+        raise InputError(decoded(explain(error))) from None
     except OSError as error:
-        if INVOCATION.has_begun_work or is_out_of_memory(error):
+        if is_out_of_memory(error):
             raise
-        raise InputError(f"hydra.run.dir must be a writable folder, but: {error}.") from None
+        raise InputError(f"{RUN_FOLDER} must be a writable folder, but: {error}.") from None
 
 
 def run(arguments: Sequence[str]) -> int:
+    """Runs the command, and returns its exit status."""
     register()
-    INVOCATION.begin(arguments)
     signal.signal(signal.SIGTERM, _interrupt)
     try:
         _run_hydra(arguments)
+    except UnfinishedError as error:
+        return error.exit_status
     except TbdistError as error:
         print(f"tbdist: {error}", file=sys.stderr)
         return error.exit_status
@@ -84,4 +87,4 @@ def run(arguments: Sequence[str]) -> int:
             raise
         print(f"tbdist: {OUT_OF_MEMORY}", file=sys.stderr)
         return 1
-    return INVOCATION.exit_status
+    return 0

@@ -1,4 +1,4 @@
-"""One run."""
+"""One run of the command, from Hydra's config to the saved folder."""
 
 import sys
 from contextlib import closing, suppress
@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
-from tbdist.cli.invocation import INVOCATION
-from tbdist.cli.names import with_keys_decoded
-from tbdist.cli.plugins import is_job_of_other_sweeper, single_notes
-from tbdist.cli.terminal import Terminal
+from tbdist.cli.arguments import RUN_FOLDER, text_argument
+from tbdist.cli.config import is_job_of_other_sweeper, plain_settings, single_notes, typed_keys
+from tbdist.cli.failures import UnfinishedError, system_errors_as_own
+from tbdist.cli.terminal import Terminal, process_seconds
 from tbdist.errors import TbdistError
+from tbdist.experiment.jobs import Outcome
 from tbdist.experiment.optimum import checkpoint_in
-from tbdist.experiment.settings import experiment_from, section
+from tbdist.experiment.settings import experiment_from, located, section
 from tbdist.inputs import write_template
 from tbdist.inputs.history import HistoryOptions
 from tbdist.inputs.log.template import write_log_template
@@ -22,78 +23,74 @@ from tbdist.inputs.workforce import FacilityOptions
 from tbdist.parallel.options import EngineOptions, node_name
 from tbdist.parallel.runtime import Runtime
 from tbdist.storage.folder import check_folder, save
-from tbdist.tasks.running import TASK_SECTIONS, run_task
+from tbdist.tasks.running import TASK_SECTIONS, first_files, run_task
 
 
-def plain(config: DictConfig, resolve: bool = True) -> dict[str, Any]:
-    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-    return with_keys_decoded(OmegaConf.to_container(own, resolve=resolve))
+def conclude(outcome: Outcome, folder: Path) -> None:
+    """Prints a saved outcome, with its folder as the last line. Raises `UnfinishedError` if it is no success."""
+    print(f"\n{outcome.text}\n\nResults are in\n{folder}")
+    if outcome.exit_status:
+        message = f"The run ended with the status {outcome.summary['status']}. Its results are in {folder}"
+        raise UnfinishedError(message, outcome.exit_status)
 
 
-def _log_template(settings: dict[str, Any], name: str) -> None:
-    experiment = experiment_from(
-        {k: v for k, v in settings.items() if k != "history"}, INVOCATION.folder, TASK_SECTIONS
-    )
-    path = INVOCATION.folder / Path(name).expanduser()
-    write_log_template(path, experiment.facility, experiment.today)
-    print(f"Fill in your counts, then run the same command with task=fit.\n{path}")
-
-
-def _template(settings: dict[str, Any]) -> None:
+def _write_template(settings: dict[str, Any], working_folder: Path) -> None:
+    """Writes an empty testing log if `history.file` is set, and otherwise a table of groups."""
     if log := section(settings, "history", HistoryOptions).file:
-        _log_template(settings, log)
-        return
-    name = section(settings, "facility", FacilityOptions).file or "groups.csv"
-    write_template(INVOCATION.folder / name)
-    print(
-        f"Fill in your groups, then run: tbdist facility=clinical facility.file={name}\n{INVOCATION.folder / name}"
-    )
+        experiment = experiment_from(settings | {"history": {}}, working_folder, TASK_SECTIONS)
+        path = located(working_folder, log)
+        write_log_template(path, experiment.facility, experiment.today)
+        print("Fill in your counts, then run the same command with task=fit.")
+    else:
+        name = section(settings, "facility", FacilityOptions).file or "groups.csv"
+        path = located(working_folder, name)
+        write_template(path)
+        print(
+            f"Fill in your groups, then run: tbdist facility=clinical {text_argument('facility.file', name)}"
+        )
+    print(path)
 
 
-def _run(settings: dict[str, Any], folder: Path) -> float | None:
-    experiment = experiment_from(settings, INVOCATION.folder, TASK_SECTIONS, INVOCATION.typed)
+def _run(settings: dict[str, Any], hydra: Any) -> float | None:
+    working_folder = Path(hydra.runtime.cwd)
+    if settings.get("task") == "template":
+        _write_template(settings, working_folder)
+        return None
+
+    folder = Path(hydra.runtime.output_dir)
+    experiment = experiment_from(settings, working_folder, TASK_SECTIONS, typed_keys(hydra))
     engine = section(settings, "engine", EngineOptions)
-    first_files = [
-        "groups_used.csv",
-        *(["policy.parquet"] if experiment.task == "solve" else ["report.html", "report.xlsx"]),
-    ]
-    check_folder(folder, "hydra.run.dir", first_files, experiment.files)
+    check_folder(folder, RUN_FOLDER, first_files(experiment), experiment.files)
     with closing(Terminal()) as terminal, Runtime(engine, terminal, folder) as runtime:
-        for note in (*single_notes(HydraConfig.get(), engine), *experiment.notes):
+        for note in (*single_notes(hydra, engine), *experiment.notes):
             terminal.note(note)
         outcome = run_task(experiment, runtime)
-        seconds = outcome.summary["seconds"] | {"total": INVOCATION.seconds}
+        seconds = outcome.summary["seconds"] | {"total": process_seconds()}
         summary = outcome.summary | {"seconds": seconds, "node": node_name(), "settings": settings}
         for note in save(folder, summary, outcome.files, experiment.files):
             terminal.note(note)
     if not outcome.exit_status:
         checkpoint_in(folder).discard()
-    print(f"\n{outcome.text}\n\nResults are in\n{folder}")
-    INVOCATION.exit_status = INVOCATION.exit_status or outcome.exit_status
+    conclude(outcome, folder)
     return outcome.summary.get("objective")
 
 
 def run_single(config: DictConfig) -> float | None:
-    """Gives the objective, for a sweeper that searches for the least."""
-    INVOCATION.has_begun_work = True
+    """Runs the task that the config describes. Returns the objective, for a sweeper that searches for the least."""
     hydra = HydraConfig.get()
-    folder, INVOCATION.folder = Path(hydra.runtime.output_dir), Path(hydra.runtime.cwd)
     try:
-        settings = plain(config)
-        if settings.get("task") != "template":
-            return _run(settings, folder)
-        _template(settings)
-    except Exception as error:
-        if not INVOCATION.is_here:
-            raise  # only the launcher can carry it back
-        if isinstance(error, TbdistError) and is_job_of_other_sweeper(hydra):
-            print(f"tbdist: job {hydra.job.num}: {error}", file=sys.stderr)
-            INVOCATION.exit_status = error.exit_status
-        else:
-            INVOCATION.error = error  # raised from here, it would get a line from Hydra too
+        with system_errors_as_own():
+            return _run(plain_settings(config), hydra)
+    except TbdistError as error:
+        if not is_job_of_other_sweeper(hydra):
+            raise
+        # Hydra hands on only the first failure of a sweep, so each job tells of its own.
+        print(f"Job {hydra.job.num} failed: {error}", file=sys.stderr)
+        failure = TbdistError(f"job {hydra.job.num}: {error}")
+        failure.exit_status = error.exit_status
+        raise failure from None
     finally:
         # Hydra makes the folder before the input is checked. One that we named and never used should not stay.
-        if "hydra.run.dir" not in INVOCATION.typed:
+        if RUN_FOLDER not in typed_keys(hydra):
             with suppress(OSError):
-                folder.rmdir()
-    return None
+                Path(hydra.runtime.output_dir).rmdir()

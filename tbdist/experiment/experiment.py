@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -124,6 +124,11 @@ class Experiment:
     def section(self, kind: type[_Options]) -> _Options:
         """Returns a task's options, or their defaults."""
         return next((options for options in self.sections if isinstance(options, kind)), kind())
+
+    def with_section(self, options: Any) -> "Experiment":
+        """Returns a copy in which a task has these options."""
+        others = (each for each in self.sections if type(each) is not type(options))
+        return replace(self, sections=(options, *others))
 
     @property
     def today(self) -> Plan:

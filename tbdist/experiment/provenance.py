@@ -8,7 +8,7 @@ from tbdist.inputs.group_columns import VALIDATORS
 from tbdist.inputs.origins import USER, Input, trace_inputs
 from tbdist.inputs.paper_errors import paper_errors_caution
 from tbdist.inputs.workforce import FacilityOptions, preset_groups, preset_values
-from tbdist.model.group import Group
+from tbdist.model.facility import Facility
 from tbdist.model.plausibility import warnings_for
 from tbdist.model.policies import SKIN_YEARLY
 from tbdist.reports.context import context_inputs
@@ -17,37 +17,39 @@ from tbdist.storage.conf import preset_names
 _ALWAYS_OWN = ("headcount", "wage", "arrivals")
 
 
-def _table(groups: tuple[Group, ...], preset: str) -> GroupTable:
-    """A value counts as the user's own unless the preset has it."""
-    known = preset_values(preset)
-    names = {group.name for group in preset_groups(preset)}
-    stated = {
-        group.name: frozenset(
-            name
-            for name in VALIDATORS
-            if (name, getattr(group, name)) not in known or (name in _ALWAYS_OWN and group.name not in names)
-        )
-        for group in groups
-    }
-    return GroupTable(groups, stated, ())
+def _group_table(facility: Facility, preset: str) -> GroupTable:
+    """Returns the groups as if read from a file, which states each value that the preset does not have."""
+    known = {group.name for group in preset_groups(preset)}
+    stated = {}
+    for group in facility.groups:
+        own = {name for name in VALIDATORS if (name, getattr(group, name)) not in preset_values(preset)}
+        if group.name not in known:
+            own.update(_ALWAYS_OWN)
+        stated[group.name] = frozenset(own)
+    return GroupTable(tuple(facility.groups), stated, ())
+
+
+def _inputs(experiment: Experiment, preset: str) -> tuple[Input, ...]:
+    """Returns the inputs, with the origins that they have if the facility began as that preset."""
+    facility = experiment.facility
+    table = _group_table(facility, preset)
+    return trace_inputs(facility, experiment.schedules, FacilityOptions(name=preset), table, ())
 
 
 def with_origins(experiment: Experiment) -> Experiment:
-    """A facility does not know its preset, so the one that agrees with most of its values stands for it."""
-    facility, groups = experiment.facility, tuple(experiment.facility.groups)
-    traced: dict[str, tuple[Input, ...]] = {
-        name: trace_inputs(
-            facility, experiment.schedules, FacilityOptions(name=name), _table(groups, name), ()
-        )
-        for name in preset_names()
-    }
-    preset = min(traced, key=lambda name: sum(entry.origin == USER for entry in traced[name]))
-    is_papers = set(facility.names) <= {group.name for group in preset_groups("paper")}
-    caution = None if is_papers else paper_errors_caution(_table(groups, preset))
+    """Returns the experiment with its preset, its inputs and the notes on them.
+
+    A facility does not know its preset, so the one that agrees with most of its values stands for it.
+    """
+    facility = experiment.facility
+    inputs = {name: _inputs(experiment, name) for name in preset_names()}
+    preset = min(inputs, key=lambda name: sum(entry.origin == USER for entry in inputs[name]))
+
+    notes = list(warnings_for(facility))
+    has_own_groups = not set(facility.names) <= {group.name for group in preset_groups("paper")}
+    if has_own_groups and (caution := paper_errors_caution(_group_table(facility, preset))):
+        notes.insert(0, caution)
+
     today = dict(zip(facility.names, experiment.today, strict=True))
-    return replace(
-        experiment,
-        preset=preset,
-        inputs=(*context_inputs(preset, today, experiment.current != SKIN_YEARLY), *traced[preset]),
-        notes=(*filter(None, [caution]), *warnings_for(facility)),
-    )
+    context = context_inputs(preset, today, experiment.current != SKIN_YEARLY)
+    return replace(experiment, preset=preset, inputs=(*context, *inputs[preset]), notes=tuple(notes))

@@ -1,42 +1,53 @@
-"""Turns plain nested settings into an `Experiment`, once. The dataclasses hold the defaults and the rules."""
+"""The keys of the settings, and the `Experiment` that their values make.
 
+Each section of the settings is a dataclass, whose fields hold the keys' defaults, rules and descriptions. The
+sections that belong to single tasks lie above this layer, so callers pass them in as `task_sections`.
+"""
+
+import os
 import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import MISSING, asdict, dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tbdist.errors import InputError
 from tbdist.evaluation.allowed import ScheduleOptions
 from tbdist.experiment.experiment import BudgetOptions, Experiment
 from tbdist.experiment.written_policies import written_schedules
-from tbdist.inputs import GroupTable
+from tbdist.inputs import GroupTable, groups_csv
 from tbdist.inputs.files import StrPath
 from tbdist.inputs.history import HistoryOptions, read_history
 from tbdist.inputs.origins import trace_inputs
 from tbdist.inputs.paper_errors import paper_errors_caution
 from tbdist.inputs.workforce import FacilityOptions, changed_groups, load_groups
-from tbdist.model.facility import SECTIONS, Facility
+from tbdist.model.description import Description, Unit
+from tbdist.model.facility import SECTIONS, SETTINGS, Facility, split_group_key
+from tbdist.model.group import Group
 from tbdist.model.history import History
 from tbdist.model.limits import Limits
-from tbdist.model.parameters import CLINICS, QueueClinic
+from tbdist.model.notes import Doubt
+from tbdist.model.parameters import CLINICS, Clinic, QueueClinic
 from tbdist.model.plausibility import warnings_for
-from tbdist.model.policies import SKIN_YEARLY
-from tbdist.model.validation import checked, one_of, path_text, suggestion
+from tbdist.model.policies import SKIN_YEARLY, Schedule
+from tbdist.model.validation import Validator, checked, one_of, pairs, path_text, suggestion, text
 from tbdist.parallel.options import EngineOptions
 from tbdist.reports.context import context_inputs
 from tbdist.simulation.facility import SimulationOptions
 from tbdist.solver.options import SolverOptions
-from tbdist.storage.conf import preset_settings
+from tbdist.storage.conf import preset_names, preset_settings
 from tbdist.storage.formats import readable
+from tbdist.storage.manifest import own_summary
 
-OPTIONS: dict[str, Any] = {
+_OPTIONS: dict[str, Any] = {
     "solver": SolverOptions,
     "limits": Limits,
     "schedules": ScheduleOptions,
     "budget": BudgetOptions,
     "simulation": SimulationOptions,
 }
+"""The sections that are fields of an `Experiment`."""
+
 OPEN_SECTIONS = (
     "groups",
     "policies",
@@ -48,34 +59,156 @@ OPEN_SECTIONS = (
     "facility.words",
     "history.columns",
 )
-"""Sections whose keys are the user's own."""
+"""The sections whose keys are the user's own."""
+
+CHOICES = {"facility": "name", "clinic": "kind", "solver": "method", "engine": "kind"}
+"""The sections that are chosen by name, as in `clinic=fixed`, each with the key that holds the choice."""
+
+_CLINIC_KIND = one_of(*CLINICS)
+
+
+class Key(NamedTuple):
+    """What is known of one key. It has no validator if its values are checked as part of a larger whole."""
+
+    description: Description
+    validator: Validator | None = None
+    default: Any = None
+
+    @property
+    def is_free_text(self) -> bool:
+        """Whether its value is a path, a heading or other words of the user's own."""
+        return self.validator in (text, path_text)
+
+
+def _keys_of(kind: Any, prefix: str = "") -> dict[str, Key]:
+    """Returns the fields of a dataclass that are settings, by their names after `prefix`."""
+    keys = {}
+    for spec in fields(kind):
+        if "validator" in spec.metadata:
+            name = prefix + spec.name
+            description = spec.metadata.get("description", Description(name))
+            default = None if spec.default is MISSING else spec.default
+            keys[name] = Key(description, spec.metadata["validator"], default)
+    return keys
+
+
+def _qualified(key: Key, words: str) -> Key:
+    """Returns the key with more words at the end of its meaning."""
+    meaning = f"{key.description.meaning} {words}"
+    return key._replace(description=replace(key.description, meaning=meaning))
 
 
 def defaults_of(kind: Any) -> dict[str, Any]:
-    return {spec.name: spec.default for spec in fields(kind) if spec.default is not MISSING}
+    """Returns the default of each key of a section."""
+    return {name: key.default for name, key in _keys_of(kind).items()}
 
 
-def default_settings(task_sections: Mapping[str, Any]) -> dict[str, Any]:
-    """Every key with its default, but for those that only one kind of clinic has."""
-    sections = {
+def _sections(task_sections: Mapping[str, Any]) -> dict[str, Any]:
+    return {
         "facility": FacilityOptions,
         **SECTIONS,
-        **OPTIONS,
+        **_OPTIONS,
         "history": HistoryOptions,
         **task_sections,
         "engine": EngineOptions,
     }
-    experiment = defaults_of(Experiment)
-    return {
-        "task": experiment["task"],
-        "seed": experiment["seed"],
-        **defaults_of(Facility),
-        **{name: defaults_of(kind) for name, kind in sections.items()},
-        # The interval is left unset so that staff_test=none is all it takes to stop retests.
-        "current": asdict(SKIN_YEARLY) | {"every": None, "groups": {}},
-        "groups": {},
-        "policies": {},
-    }
+
+
+_TOP_LEVEL = _keys_of(Experiment) | _keys_of(Facility)
+_COLUMNS = _keys_of(Group)
+_SCHEDULE = _keys_of(Schedule)
+# The interval is left unset so that staff_test=none is all it takes to stop routine tests.
+_CURRENT = asdict(SKIN_YEARLY) | {"every": None}
+_BY_NAME = {
+    "current": Key(Description("Current policy")),
+    "current.groups": Key(Description("Groups whose current policy differs from the rest")),
+    "groups": Key(Description("Changes to the table of groups")),
+    "policies": Key(Description("Policies of your own, to compare")),
+}
+"""The sections that no dataclass stands for, since they hold groups and policies by name."""
+
+
+class SettingKeys:
+    """Every key of the settings.
+
+    Attributes:
+        listed: The keys that hold no name of the user's.
+    """
+
+    def __init__(self, task_sections: Mapping[str, Any]) -> None:
+        self._sections = _sections(task_sections)
+        self.listed = _TOP_LEVEL | _BY_NAME
+        for name, kind in self._sections.items():
+            for variant in CLINICS.values() if kind is Clinic else [kind]:
+                self.listed |= _keys_of(variant, f"{name}.")
+        self.listed["clinic.kind"] = Key(SETTINGS["clinic"], _CLINIC_KIND, QueueClinic.kind)
+        for name, holder in CHOICES.items():
+            self.listed[name] = self.listed[f"{name}.{holder}"]
+        self.listed["facility"] = self.listed["facility"]._replace(validator=one_of(*preset_names()))
+        for name, default in _CURRENT.items():
+            key = _SCHEDULE[name]._replace(default=default)
+            self.listed[f"current.{name}"] = _qualified(key, "under the current policy")
+
+    def defaults(self) -> dict[str, Any]:
+        """Returns the nested settings of a run that states none, less those that only one kind of clinic has."""
+        return {
+            **{name: key.default for name, key in _TOP_LEVEL.items()},
+            **{name: defaults_of(kind) for name, kind in self._sections.items()},
+            "current": _CURRENT | {"groups": {}},
+            "groups": {},
+            "policies": {},
+        }
+
+    def find(self, key: str) -> Key:
+        """Returns what is known of any key, such as `groups.Ward nurses.wage`. An unknown one means itself."""
+        if key in self.listed:
+            return self.listed[key]
+        return _column(key) or _part_of_policy(key) or self._entry(key) or Key(Description(key))
+
+    def describe(self, key: str) -> Description:
+        """Returns the description of any key."""
+        return self.find(key).description
+
+    def _entry(self, key: str) -> Key | None:
+        """Finds a key that lies inside the value of another, such as `facility.columns.pay`."""
+        parts = key.split(".")
+        outer = self.listed.get(".".join(parts[:2]))
+        if outer is None or outer.validator is None:
+            return None
+        description = _qualified(outer, f"({'.'.join(parts[2:])})").description
+        if outer.validator is pairs:
+            return Key(description, text)
+        # The other structures hold numbers, with a word here and there.
+        return Key(replace(description, unit=Unit.NUMBER))
+
+
+def _column(key: str) -> Key | None:
+    """Finds a key that sets a column of the table of groups."""
+    group, column = split_group_key(key)
+    if group is not None and column in _COLUMNS:
+        return _COLUMNS[column]
+    section_name, _, column = key.rpartition(".")
+    if section_name == "facility.defaults" and column in _COLUMNS:
+        return _qualified(_COLUMNS[column], "where the file leaves it out")
+    if section_name == "facility.bcg_defaults" and column in _COLUMNS:
+        # It may also be a word, so the column's own rule does not hold.
+        return _qualified(_COLUMNS[column], "for staff who had BCG")._replace(validator=None)
+    return None
+
+
+def _part_of_policy(key: str) -> Key | None:
+    """Finds a key of a schedule, under `current` or `policies.NAME`, for all groups or for one."""
+    owner, _, name = key.rpartition(".")
+    policy, _, group = owner.partition(".groups.")
+    if name not in _SCHEDULE:
+        return None
+    if policy == "current":
+        words = "under the current policy"
+    elif policy.startswith("policies."):
+        words = f"under the policy {policy.removeprefix('policies.')}"
+    else:
+        return None
+    return _qualified(_SCHEDULE[name], f"in {group} {words}" if group else words)
 
 
 def _mapping(settings: Mapping[str, Any], name: str) -> Mapping[str, Any]:
@@ -92,56 +225,113 @@ def _refuse_unknown(keys: Collection[str], known: Collection[str], prefix: str) 
 
 
 def section(settings: Mapping[str, Any], name: str, kind: Any) -> Any:
+    """Returns one section of the settings as an instance of its class, which checks it."""
     values = _mapping(settings, name)
     _refuse_unknown(values, [spec.name for spec in fields(kind) if spec.init], f"{name}.")
     return kind(**values)
 
 
-def _clinic(settings: Mapping[str, Any]) -> Any:
-    values = dict(_mapping(settings, "clinic"))
-    kind = checked("clinic", values.pop("kind", QueueClinic.kind), one_of(*CLINICS))
-    return section({"clinic": values}, "clinic", CLINICS[kind])
-
-
-def _without_folders(note: str, files: Collection[Path]) -> str:
-    for file in files:
-        note = type(note)(note.replace(str(file), readable(file.name)))  # a Caution stays one
-    return note
+def located(folder: Path, name: StrPath) -> Path:
+    """Returns the path that a user means who types a name in that folder. `~` is the home folder."""
+    return folder / os.path.expanduser(name)
 
 
 @dataclass(frozen=True)
 class Sources:
-    """All that an experiment takes from files, so that a worker without them can make it."""
+    """All that an experiment takes from files, so that a worker without them can make it.
+
+    Attributes:
+        sections: The options of the log and of single tasks, which may name files or have read them.
+        earlier_scale: If a run wrote the table of groups, the `facility.scale` that is already in it, or None if
+            that is not known. For any other table it is 1.
+    """
 
     table: GroupTable
     sections: tuple[Any, ...]
     history: History | None
     files: tuple[Path, ...]
+    earlier_scale: float | None
 
 
-def _history(
-    log: HistoryOptions, table: GroupTable, source: FacilityOptions, files: Collection[Path]
-) -> History:
-    names, columns = tuple(group.name for group in table.groups), dict(log.columns or ())
-    history = read_history(str(log.file), names, sheet=log.sheet, decimal=source.decimal, columns=columns)
-    return replace(history, notes=tuple(_without_folders(note, files) for note in history.notes))
+def _earlier_scale(file: Path, table: GroupTable) -> float | None:
+    """Finds `Sources.earlier_scale` in the summary beside the file. A run's table is also known by its form."""
+    summary = own_summary(file.parent) or {}
+    if file.name in summary.get("files", ()):
+        return summary.get("settings", {}).get("facility", {}).get("scale")
+    content = file.read_bytes() if file.is_file() else b""
+    header = groups_csv(()).encode()
+    if content.startswith(header) and content == groups_csv(table.groups).encode():
+        return None
+    return 1.0
+
+
+def _rescaling_warnings(source: FacilityOptions, sources: Sources) -> list[Doubt]:
+    """Returns a warning if `facility.scale` multiplies numbers of staff that a run may have multiplied already."""
+    earlier = sources.earlier_scale
+    if source.scale == 1 or earlier == 1:
+        return []
+    name = readable(Path(str(source.file)).name)
+    if earlier is None:
+        problem = f"{name} was written by a run, so it holds any facility.scale of that run already"
+    else:
+        problem = (
+            f"{name} was written by a run with facility.scale={earlier:g}, so its groups are scaled twice, "
+            f"to {earlier * source.scale:g} times the first numbers"
+        )
+    return [
+        Doubt(
+            f"Warning: facility.scale is {source.scale:g}, but {problem}. To repeat that run, leave it out."
+        )
+    ]
+
+
+def _without_folders(notes: Collection[str], files: Collection[Path]) -> tuple[str, ...]:
+    """Leaves only the files' names in the notes. A report is passed around, and should not show folders."""
+    shortened = []
+    for note in notes:
+        for file in files:
+            note = type(note)(note.replace(str(file), readable(file.name)))  # a Caution stays one
+        shortened.append(note)
+    return tuple(shortened)
 
 
 def read_sources(settings: Mapping[str, Any], folder: Path, task_sections: Mapping[str, Any]) -> Sources:
-    """It depends only on `facility`, less its scale, and on the tasks' sections."""
+    """Reads the user's files. It depends only on `facility`, less its scale, `history` and the tasks' sections."""
     source = section(settings, "facility", FacilityOptions)
     table, files = load_groups(source, folder)
-    own = []
+
+    sections = {}
     for name, kind in {"history": HistoryOptions, **task_sections}.items():
-        paths = {
-            key: folder / Path(value).expanduser()
-            for key, value in _mapping(settings, name).items()
-            if key.endswith("file") and isinstance(value, str)
-        }
-        own.append(section({name: {**_mapping(settings, name), **paths}}, name, kind))
-        files = (*files, *paths.values())
-    log = next(each for each in own if isinstance(each, HistoryOptions))
-    return Sources(table, tuple(own), _history(log, table, source, files) if log.file else None, files)
+        values = dict(_mapping(settings, name))
+        for field, key in _keys_of(kind).items():
+            if key.validator is path_text and values.get(field) is not None:
+                values[field] = located(folder, checked(f"{name}.{field}", values[field], path_text))
+                files = (*files, values[field])
+        sections[name] = section({name: values}, name, kind)
+
+    log = sections["history"]
+    history = None
+    if log.file:
+        names = tuple(group.name for group in table.groups)
+        columns = dict(log.columns or ())
+        history = read_history(log.file, names, sheet=log.sheet, decimal=source.decimal, columns=columns)
+        history = replace(history, notes=_without_folders(history.notes, files))
+    earlier_scale = _earlier_scale(located(folder, source.file), table) if source.file else 1.0
+    return Sources(table, tuple(sections.values()), history, files, earlier_scale)
+
+
+def _clinic(settings: Mapping[str, Any]) -> Clinic:
+    values = dict(_mapping(settings, "clinic"))
+    kind = checked("clinic", values.pop("kind", QueueClinic.kind), _CLINIC_KIND)
+    return section({"clinic": values}, "clinic", CLINICS[kind])
+
+
+def _shared_inputs(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the arguments of a `Facility`, apart from its groups."""
+    shared = {name: settings[name] for name in defaults_of(Facility) if name in settings}
+    for name, kind in SECTIONS.items():
+        shared[name] = _clinic(settings) if kind is Clinic else section(settings, name, kind)
+    return shared
 
 
 def experiment_from(
@@ -151,45 +341,54 @@ def experiment_from(
     typed: Collection[str] = (),
     sources: Sources | None = None,
 ) -> Experiment:
-    """Paths are relative to `folder`. `typed` are the keys that the user set, whatever their values.
+    """Checks plain nested settings, and returns their experiment.
 
-    `task_sections` has the class of each section that belongs to a single task.
+    Args:
+        folder: Paths are relative to it.
+        typed: The keys that the user set, whatever their values.
+        sources: What `read_sources` gave for these settings. Without it, the files are read now.
     """
-    _refuse_unknown(settings, default_settings(task_sections), "")
+    _refuse_unknown(settings, [*_TOP_LEVEL, *_sections(task_sections), "current", "groups", "policies"], "")
     source = section(settings, "facility", FacilityOptions)
-    shared = {name: section(settings, name, kind) for name, kind in SECTIONS.items() if name != "clinic"}
-    options = {name: section(settings, name, kind) for name, kind in OPTIONS.items()}
+    shared = _shared_inputs(settings)
+    options = {name: section(settings, name, kind) for name, kind in _OPTIONS.items()}
+    options |= {name: settings[name] for name in defaults_of(Experiment) if name in settings}
+
     sources = sources or read_sources(settings, folder, task_sections)
     table = changed_groups(sources.table, _mapping(settings, "groups"))
-    caution = paper_errors_caution(table) if source.file or source.roster else None
-    discount = {"discount": settings["discount"]} if "discount" in settings else {}
-    facility = Facility(table.groups, clinic=_clinic(settings), **shared, **discount).scaled(source.scale)
-    written = _mapping(settings, "policies")
-    usual = dict.fromkeys(facility.names, SKIN_YEARLY)
-    current = written_schedules(facility, settings["current"], "current") if "current" in settings else usual
-    is_stated = current != usual or any(key.partition(".")[0] == "current" for key in typed)
+    facility = Facility(table.groups, **shared).scaled(source.scale)
+
+    current = written_schedules(facility, settings.get("current", _CURRENT), "current")
+    policies = {
+        str(name): written_schedules(facility, written, f"policies.{name}")
+        for name, written in _mapping(settings, "policies").items()
+    }
+
+    is_current_typed = any(key.partition(".")[0] == "current" for key in typed)
+    is_current_stated = is_current_typed or current != dict.fromkeys(facility.names, SKIN_YEARLY)
+    inputs = (
+        *context_inputs(source.name, current, is_current_stated),
+        *trace_inputs(facility, options["schedules"], source, table, typed),
+    )
+
+    notes = [
+        *_rescaling_warnings(source, sources),
+        *_without_folders(table.notes, sources.files),
+        *warnings_for(facility),
+    ]
+    if (source.file or source.roster) and (caution := paper_errors_caution(table)):
+        notes.insert(0, caution)
+
     return Experiment(
         facility,
-        **{name: settings[name] for name in ("task", "seed") if name in settings},
         **options,
-        sections=sources.sections,
+        current=current,
+        policies=policies,
         history=sources.history,
         preset=source.name,
-        current=current,
-        policies={
-            str(name): written_schedules(facility, entry, f"policies.{name}")
-            for name, entry in written.items()
-        },
-        inputs=(
-            *context_inputs(source.name, current, is_stated),
-            *trace_inputs(facility, options["schedules"], source, table, typed),
-        ),
-        notes=(
-            *([caution] if caution else []),
-            # A report is passed around, and should not show the analyst's folders.
-            *(_without_folders(note, sources.files) for note in table.notes),
-            *warnings_for(facility),
-        ),
+        sections=sources.sections,
+        inputs=inputs,
+        notes=tuple(notes),
         files=sources.files,
     )
 
@@ -218,9 +417,11 @@ def preset(
     Raises:
         InputError: There is no such preset, or a file cannot be read.
     """
-    settings, files = preset_settings(name), {"file": file, "roster": roster, "mapping": mapping}
+    settings = preset_settings(name)
+    files = {"file": file, "roster": roster, "mapping": mapping}
     own = {key: checked(key, path, path_text) for key, path in files.items() if path is not None}
     experiment = experiment_from(settings | {"facility": settings["facility"] | own}, Path.cwd(), {})
-    for note in experiment.notes if own else ():
-        warnings.warn(note, stacklevel=2)
+    if own:
+        for note in experiment.notes:
+            warnings.warn(note, stacklevel=2)
     return experiment.facility

@@ -8,6 +8,7 @@ from tbdist import __version__
 from tbdist.errors import InputError
 from tbdist.experiment.experiment import Experiment
 from tbdist.experiment.jobs import Outcome
+from tbdist.experiment.settings import SettingKeys
 from tbdist.inputs import groups_csv
 from tbdist.parallel.runtime import Runtime
 from tbdist.solver.status import OPTIMAL
@@ -25,6 +26,10 @@ TASK_SECTIONS: dict[str, Any] = {
     "sensitivity": SensitivityOptions,
 }
 """The sections of the settings that belong to a single task."""
+
+KEYS = SettingKeys(TASK_SECTIONS)
+
+_GROUPS_USED = "groups_used.csv"
 
 
 class Task(Protocol):
@@ -84,6 +89,13 @@ def check(experiment: Experiment) -> None:
     _task(experiment.task).check(experiment)
 
 
+def first_files(experiment: Experiment) -> list[str]:
+    """Returns those of a run's files that are known before its work."""
+    if experiment.task == "solve":
+        return [_GROUPS_USED, "policy.parquet"]
+    return [_GROUPS_USED, "report.html", "report.xlsx"]
+
+
 def _outcome(experiment: Experiment, runtime: Runtime) -> Outcome:
     if _needs_fit_first(experiment):
         from tbdist.tasks.with_log import after_fit
@@ -92,7 +104,7 @@ def _outcome(experiment: Experiment, runtime: Runtime) -> Outcome:
         return after_fit(experiment, runtime, _outcome)
     outcome = _task(experiment.task).run(experiment, runtime)
     used = groups_csv(experiment.facility.groups).encode()
-    return replace(outcome, files=outcome.files | {"groups_used.csv": used})
+    return replace(outcome, files=outcome.files | {_GROUPS_USED: used})
 
 
 def run_task(experiment: Experiment, runtime: Runtime) -> Outcome:
@@ -100,8 +112,8 @@ def run_task(experiment: Experiment, runtime: Runtime) -> Outcome:
     began = time.monotonic()
     outcome = _outcome(experiment, runtime)
     seconds = outcome.summary.get("seconds", {}) | {"total": time.monotonic() - began}
-    return replace(
-        outcome,
-        summary={"task": experiment.task, **outcome.summary, "seconds": seconds, "version": __version__},
-        exit_status=outcome.exit_status or int(outcome.summary["status"] != OPTIMAL),
-    )
+    summary = {"task": experiment.task, **outcome.summary, "seconds": seconds, "version": __version__}
+    exit_status = outcome.exit_status
+    if not exit_status and summary["status"] != OPTIMAL:
+        exit_status = 1
+    return replace(outcome, summary=summary, exit_status=exit_status)

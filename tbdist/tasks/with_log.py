@@ -1,7 +1,8 @@
-"""Another task, run on the facility that a testing log gives."""
+"""Runs a task on the facility that is fitted to a testing log."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,30 +10,67 @@ from tbdist.errors import InputError
 from tbdist.experiment.experiment import Experiment
 from tbdist.experiment.jobs import Outcome
 from tbdist.inputs.origins import FITTED, Input
+from tbdist.model.facility import EVERY_GROUP
 from tbdist.model.notes import Caution
 from tbdist.model.values import Values
 from tbdist.parallel.runtime import Runtime
 from tbdist.tasks.fit.analysis import checked_log
-from tbdist.tasks.fit.estimates import REPEAT
 from tbdist.tasks.fit.options import MOST_DRAWS, FitOptions
-from tbdist.tasks.fit.result import Fit
+from tbdist.tasks.fit.result import Fit, Flag
 from tbdist.tasks.fit.run import outcome_of, reported_fit
-from tbdist.tasks.fit.words import doubts, flag_sentences
+from tbdist.tasks.fit.words import doubts, flag_sentence, flag_sentences
 from tbdist.tasks.sensitivity.options import SensitivityOptions
 
 _PAGE_FOLDER = "fit/"
 _SOURCE = "The mean of the fit to your testing log"
+_MOST_FLAGS = 10
+
+FitRecord = Mapping[str, Any]
+"""What a run's summary holds under `fit`."""
+
+
+def fitted_inputs(inputs: Sequence[Input], fit: FitRecord) -> tuple[Input, ...]:
+    """Returns the inputs with each fitted one at its posterior mean, and marked as fitted."""
+    means = {each["name"]: each["posterior"]["mean"] for each in fit["inputs"]}
+    marked = []
+    for entry in inputs:
+        if entry.group is None:
+            mean = means.get(entry.name)
+        else:
+            shared = means.get(f"groups.{EVERY_GROUP}.{entry.name}")
+            mean = means.get(f"groups.{entry.group}.{entry.name}", shared)
+        marked.append(entry if mean is None else entry._replace(value=mean, origin=FITTED, source=_SOURCE))
+    return tuple(marked)
+
+
+def flag_cautions(fits: Iterable[FitRecord]) -> list[Caution]:
+    """Returns a caution for each part of the log that any of a sweep's fits flags, and one on what to do."""
+    flags: dict[Flag, Flag] = {}
+    for fit in fits:
+        for record in fit["flags"]:
+            flag = Flag(**record)
+            flags.setdefault(flag._replace(ratio=None), flag)  # what was expected differs from job to job
+    sentences = [flag_sentence(flag) for flag in list(flags.values())[:_MOST_FLAGS]]
+    if len(flags) > _MOST_FLAGS:
+        sentences.append(
+            f"{len(flags) - _MOST_FLAGS:,} more parts of the log are flagged in the jobs' summaries."
+        )
+    sentences.append(
+        "Each of these was flagged in at least one job. The fits assume a steady risk and include these counts. "
+        "Find the cause before you act on the sweep."
+    )
+    return [Caution(sentence) for sentence in sentences]
 
 
 def _drawing_from(experiment: Experiment, posterior: Mapping[str, np.ndarray]) -> Experiment:
+    """Makes a sensitivity analysis draw the fitted inputs from the posterior. Other tasks need no draws."""
     if experiment.task != "sensitivity":
         return experiment
-    options = experiment.section(SensitivityOptions).with_posterior(posterior)
-    return replace(experiment, sections=(options, *experiment.sections))
+    return experiment.with_section(experiment.section(SensitivityOptions).with_posterior(posterior))
 
 
 def before_fit(experiment: Experiment) -> Experiment:
-    """What the task can check before the fit is made: each risk at its stated value stands for the posterior."""
+    """Checks the log, and returns an experiment for the task to check. Stated risks stand for the posterior."""
     checked_log(experiment)
     if experiment.task == "calibrate":
         raise InputError(
@@ -43,48 +81,40 @@ def before_fit(experiment: Experiment) -> Experiment:
     return _drawing_from(experiment, {f"groups.{name}.base_risk": np.array([risk]) for name, risk in risks})
 
 
-def _marked(entry: Input, before: Experiment, found: Fit, places: dict[str, int]) -> Input:
-    if entry.group is None:
-        fitted = found.facility.confirm.false_repeat if entry.name == REPEAT else entry.value
-    else:
-        prior, fitted = (
-            getattr(each.groups[places[entry.group]], entry.name)
-            for each in (before.facility, found.facility)
-        )
-        fitted = entry.value if fitted == prior else fitted
-    return entry if fitted == entry.value else entry._replace(value=fitted, origin=FITTED, source=_SOURCE)
+def _with_enough_draws(experiment: Experiment) -> Experiment:
+    """Makes the fit keep as many draws as a sensitivity analysis will take."""
+    if experiment.task != "sensitivity":
+        return experiment
+    options = experiment.section(FitOptions)
+    needed = experiment.section(SensitivityOptions).draw_count
+    return experiment.with_section(replace(options, draws=min(max(options.draws, needed), MOST_DRAWS)))
 
 
-def _with_fit(experiment: Experiment, found: Fit) -> Experiment:
-    places = {name: g for g, name in enumerate(found.facility.names)}
+def _fitted(experiment: Experiment, fit: Fit, record: FitRecord) -> Experiment:
     origin = f"The risks and test errors here are fitted to your testing log: see {_PAGE_FOLDER}report.html."
+    notes = (*map(Caution, flag_sentences(fit)), " ".join([origin, *doubts(fit)]), *fit.notes)
     return replace(
-        _drawing_from(experiment, found.posterior),
-        facility=found.facility,
+        _drawing_from(experiment, fit.posterior),
+        facility=fit.facility,
         history=None,
-        inputs=tuple(_marked(entry, experiment, found, places) for entry in experiment.inputs),
-        notes=(
-            *experiment.notes,
-            *map(Caution, flag_sentences(found)),
-            " ".join([origin, *doubts(found)]),
-            *found.notes,
-        ),
+        inputs=fitted_inputs(experiment.inputs, record),
+        notes=(*experiment.notes, *notes),
     )
 
 
 def after_fit(
-    experiment: Experiment, runtime: Runtime, task: Callable[[Experiment, Runtime], Outcome]
+    experiment: Experiment, runtime: Runtime, run_task: Callable[[Experiment, Runtime], Outcome]
 ) -> Outcome:
-    if experiment.task == "sensitivity":
-        options, needed = experiment.section(FitOptions), experiment.section(SensitivityOptions).draw_count
-        options = replace(options, draws=min(max(options.draws, needed), MOST_DRAWS))
-        experiment = replace(experiment, sections=(options, *experiment.sections))
-    found = reported_fit(experiment, runtime.progress)
-    outcome, own = task(_with_fit(experiment, found), runtime), outcome_of(found, experiment, _PAGE_FOLDER)
-    status = {} if outcome.exit_status or found.convergence.has_converged else {"status": found.status}
-    return Outcome(
-        outcome.summary | {"fit": own.summary["fit"]} | status,
-        outcome.files | own.files,
-        "\n\n".join([own.text, outcome.text]),
-        outcome.exit_status or int(bool(status)),
-    )
+    """Fits, runs the task on the fitted facility, and returns the outcomes of both as one."""
+    experiment = _with_enough_draws(experiment)
+    fit = reported_fit(experiment, runtime.progress)
+    of_fit = outcome_of(fit, experiment, _PAGE_FOLDER)
+    record = of_fit.summary["fit"]
+    of_task = run_task(_fitted(experiment, fit, record), runtime)
+
+    summary = of_task.summary | {"fit": record}
+    exit_status = of_task.exit_status
+    if not exit_status and not fit.convergence.has_converged:
+        summary["status"] = fit.status
+        exit_status = 1
+    return Outcome(summary, of_task.files | of_fit.files, f"{of_fit.text}\n\n{of_task.text}", exit_status)

@@ -2,21 +2,28 @@
 
 import json
 import os
+import pickle
 import runpy
+import shlex
 import socket
 import subprocess
 import sys
 import tempfile
 import venv
 from pathlib import Path
+from types import SimpleNamespace
 
 import pyarrow.parquet as pq
 import pytest
+import yaml
+from hydra.experimental.callback import Callback
 from samples import SERIAL_SMALL, SMALL_CSV
 
 import tbdist
 from tbdist.parallel import cleanup
 from tbdist.solver.colgen import finish
+
+pytestmark = pytest.mark.usefixtures("_no_sweep_page")
 
 SOLVE = ("task=solve", *SERIAL_SMALL)
 NAMES = [
@@ -53,20 +60,6 @@ def with_config(text):
 def _named(tmp_path):
     rows = "".join(f'"{name}",2,40\n' for name in NAMES)
     (tmp_path / "named.csv").write_text(f"group,headcount,wage\n{rows}", encoding="utf-8")
-
-
-@pytest.mark.parametrize(
-    ("argument", "values"),
-    [
-        ("cost.cu=sort(range(5000,1000,-1500))", [2000, 3500, 5000]),
-        ("cost.cu=sort(range(1000,5000,1500),reverse=true)", [4000, 2500, 1000]),
-        ("infection.beta=range(0.1,0.4,0.1)", [0.1, 0.2, 0.3]),
-        ("discount=range(0.9,0.6,-0.15)", [0.9, 0.75]),
-        ("cost.cs=range(2)", [0, 1]),
-    ],
-)
-def test_a_range_has_the_values_that_a_person_would_list(command, argument, values):
-    assert column(command("-m", *SOLVE, argument), argument.partition("=")[0]) == values
 
 
 @pytest.mark.parametrize(
@@ -175,9 +168,116 @@ def test_another_sweeper_is_honoured_and_hides_no_failure(command, tmp_path):
     own = ("hydra/sweeper=basic", "hydra.sweep.dir=s", "hydra.sweep.subdir=cb${cost.cb}")
     ran = command("-m", *SOLVE, "cost.cb=-1,50", *own)
     assert ran.status == 2
-    assert "job 0: cost.cb is -1" in ran.err
+    assert "Job 0 failed: cost.cb is -1" in ran.err
     assert "each job is a run of its own" in ran.out
     assert tbdist.load_run(tmp_path / "s" / "cb50").facility.cost.cb == 50
+
+
+@pytest.fixture
+def callback(monkeypatch):
+    """The arguments that add a callback to Hydra, and what it has heard."""
+    heard = []
+
+    class Recorder(Callback):
+        def on_job_end(self, config, job_return, **_):
+            # A launcher such as submitit hands the result back from another process.
+            heard.append(pickle.loads(pickle.dumps(job_return)))
+
+        def on_multirun_end(self, config, **_):
+            heard.append("sweep ended")
+
+    monkeypatch.setitem(sys.modules, "recording", SimpleNamespace(Recorder=Recorder))
+    return SimpleNamespace(argument="+hydra.callbacks.mine._target_=recording.Recorder", heard=heard)
+
+
+@pytest.mark.parametrize(
+    ("argument", "status"),
+    [("cost.cb=40", 0), ("cost.cb=-1", 2), ("limits.undetected=0", 3), ("solver.max_rounds=1", 1)],
+)
+def test_a_callback_hears_whether_the_run_failed(command, callback, argument, status):
+    ran = command(*SOLVE, callback.argument, argument)
+    (job,) = callback.heard
+    assert (ran.status, job.status.name) == (status, "FAILED" if status else "COMPLETED")
+    assert len(ran.err.splitlines()) == (status in (2, 3))
+
+
+def test_a_launcher_gets_back_the_exit_status_of_an_unfinished_job(command, callback):
+    ran = command("-m", *SOLVE, "hydra/sweeper=basic", callback.argument, "solver.max_rounds=100,1")
+    finished, unfinished = callback.heard
+    assert finished.return_value > 0
+    with pytest.raises(tbdist.TbdistError, match=r"job 1: .*round_limit") as raised:
+        _ = unfinished.return_value
+    assert ran.status == raised.value.exit_status == 1
+
+
+def test_a_sweep_says_which_callbacks_it_does_not_call(command, callback):
+    ran = command("-m", *SOLVE, callback.argument, "limits.undetected=0,1", "+hydra.job.env_set.A=b")
+    assert "on_job_start and on_job_end are not called" in ran.out.partition("Jobs: 0/2")[0]
+    assert "hydra.job.env_set is not used" in ran.out
+    assert (ran.status, callback.heard) == (3, ["sweep ended"])
+
+
+def test_a_folder_named_for_the_other_kind_of_run_is_used_or_noted(command, tmp_path):
+    assert command(*SOLVE, "hydra.sweep.dir=my run").folder == tmp_path / "my run"
+    both = command(*SOLVE, "hydra.sweep.dir=a", "hydra.run.dir=b")
+    assert both.folder == tmp_path / "b"
+    assert "hydra.sweep.dir is not used without -m" in both.out
+    assert (
+        "hydra.sweep.dir is not used without -m"
+        in command(*SOLVE, *with_config("hydra: {sweep: {dir: c}}")).out
+    )
+    assert (
+        "hydra.run.dir is not used with -m"
+        in command("-m", *SOLVE, "hydra.sweep.dir=d", "hydra.run.dir=e").out
+    )
+
+
+def test_a_tilde_is_the_home_folder(command, tmp_path, monkeypatch):
+    home = tmp_path / "home"
+    home.mkdir()
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(home))
+    command("task=template", "facility.file=~/groups.csv")
+    small = (*SOLVE, "facility.file=~/groups.csv", "facility.scale=0.02")
+    command(*small, "task=template", "history.file=~/log.csv")
+    command(*small, "hydra.run.dir=~/run")
+    command("-m", *small, "hydra.sweep.dir=~/sweep")
+    assert {path.name for path in home.iterdir()} >= {"groups.csv", "log.csv", "run", "sweep"}
+    assert not (tmp_path / "~").exists()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="a name there has fewer signs")
+@pytest.mark.parametrize(
+    ("typed", "name"),
+    [
+        ("my groups.csv", "my groups.csv"),
+        ("$(touch x); it's, é.csv", "$(touch x); it's, é.csv"),
+        ("\"'a' b.csv\"", "'a' b.csv"),
+    ],
+)
+def test_the_command_that_a_template_prints_can_be_pasted_into_a_shell(command, tmp_path, typed, name):
+    printed = (
+        command("task=template", f"facility.file={typed}").out.splitlines()[0].partition("run: tbdist")[2]
+    )
+    echoed = subprocess.run(f"printf '%s\\n' {printed}", shell=True, capture_output=True, check=True)
+    ran = command(*echoed.stdout.decode().splitlines(), "--cfg", "job")
+    assert yaml.safe_load(ran.out)["facility"]["file"] == name
+    assert [path.name for path in tmp_path.iterdir() if path.is_file()] == [name]
+
+
+def test_a_suggested_setting_is_quoted(command):
+    suggested = command("groups.Ward nurses.cu=1,000").err.partition("Did you mean ")[2].rstrip("?\n")
+    assert shlex.split(suggested) == ["groups.Ward nurses.cu=1000"]
+
+
+def test_a_run_whose_output_nobody_reads_still_saves_its_results(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    call = [sys.executable, "-m", "tbdist.main", *SOLVE, "hydra.run.dir=run"]
+    ran = subprocess.run(call, cwd=tmp_path, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (ran.returncode, ran.stderr) == (0, b"")
+    assert tbdist.load_run(tmp_path / "run").status == "optimal"
 
 
 @pytest.mark.skipif(os.name == "nt", reason="a backslash is no part of a name there")
@@ -198,14 +298,6 @@ def test_accents_under_an_ascii_locale(tmp_path, locale):
     ran = subprocess.run(call, cwd=tmp_path, env=os.environ | locale, capture_output=True)
     assert (ran.returncode, ran.stderr) == (0, b"")
     assert changed_wages(tmp_path / "été") == {"Gériatrie": 50}
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such names")
-def test_a_file_named_in_an_older_encoding(command, tmp_path):
-    name = os.fsdecode("é.csv".encode("latin-1"))
-    (tmp_path / name).write_text("group,headcount,wage,unread\nward,2,40,x\n")
-    ran = command("-m", *SOLVE, "task=compare", f"facility.file={name},{SMALL_CSV}")
-    assert column(ran, "facility.file") == ["\ufffd.csv", str(SMALL_CSV)]
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,8 @@ import pytest
 from samples import SERIAL_SMALL
 
 import tbdist
+from tbdist.model.description import Unit
+from tbdist.tasks.running import KEYS
 
 ROOT = Path(__file__).parents[2]
 
@@ -26,6 +28,24 @@ def test_the_example_of_a_settings_file_is_followed(command, tmp_path):
     (tmp_path / "mine.yaml").write_text(first_block("settings.md", "yaml"))
     ran = command("--config-dir", ".", "--config-name", "mine", "task=solve", *SERIAL_SMALL)
     assert (ran.status, ran.summary["settings"]["current"]["every"]) == (0, 2)
+
+
+@pytest.mark.parametrize(
+    ("key", "words", "unit"),
+    [
+        ("cost.cb", "blood test", Unit.MONEY),
+        ("clinic.wait_minutes", "waiting", Unit.MINUTES),
+        ("clinic", "wait", Unit.TEXT),
+        ("groups.St. Mary's.leave", "leave", Unit.SHARE),
+        ("facility.defaults.wage", "Pay per hour where", Unit.MONEY),
+        ("current.groups.ward.staff_test", "in ward under the current policy", Unit.TEXT),
+        ("policies.plan B.hire_test", "under the policy plan B", Unit.TEXT),
+        ("infection.contact.ward.lab", "(ward.lab)", Unit.NUMBER),
+    ],
+)
+def test_any_key_has_a_description(key, words, unit):
+    assert words in KEYS.describe(key).meaning
+    assert KEYS.describe(key).unit is unit
 
 
 @pytest.mark.parametrize(

@@ -170,16 +170,35 @@ def test_a_new_run_replaces_the_last_and_leaves_the_users_files(command, tmp_pat
     assert mine.read_bytes() == SMALL_CSV.read_bytes()
 
 
+def test_scaling_a_runs_own_groups_again_gets_a_warning(command, tmp_path):
+    def warnings(file, scale):
+        ran = command(*SOLVE, f"facility.file={file}", f"facility.scale={scale}")
+        return ran.folder, [
+            line for line in ran.out.splitlines() if line.startswith("Warning: facility.scale")
+        ]
+
+    scaled, none = warnings(SMALL_CSV, 0.5)
+    assert none == []
+    unscaled, none = warnings(scaled / "groups_used.csv", 1)
+    assert none == warnings(unscaled / "groups_used.csv", 0.5)[1] == []
+    _, (twice,) = warnings(scaled / "groups_used.csv", 0.5)
+    assert "scaled twice, to 0.25 times" in twice
+    _, (copied,) = warnings(shutil.copy(scaled / "groups_used.csv", tmp_path / "mine.csv"), 0.5)
+    assert "mine.csv was written by a run" in copied
+
+
 def test_from_the_template_to_the_report(command):
     assert command("task=template").status == 0
     assert command("task=template").status == 2
     quick = ("simulation.replications=2", "report.maps=1", "facility.scale=0.1")
+    bounds = "groups.all={max_new:30,max_current:140,max_undetected:30}"
     ran = command(
         "facility.file=groups.csv",
         "engine=serial",
         "current.staff_test=none",
         "policies.plan={hire_test:skin,staff_test:blood,every:3}",
         *quick,
+        bounds,
     )
     with (ran.folder / "schedule.csv").open() as file:
         assert [row["group"] for row in csv.DictReader(file)] == [

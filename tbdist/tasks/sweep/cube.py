@@ -1,25 +1,21 @@
-"""A sweep's jobs, arranged along the swept settings."""
+"""A sweep's results, arranged along the swept settings."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from tbdist.model.policies import Schedule
 from tbdist.reports.advice_plots import NO_ADVICE, Steps, letter
-from tbdist.reports.settings import Setting
 from tbdist.reports.table import is_number
-from tbdist.storage.formats import Row
-from tbdist.tasks.sweep.base import Base
-
-Position = tuple[int, ...]
-"""A job's step along each axis."""
+from tbdist.tasks.sweep.jobs import Axis, Position
+from tbdist.tasks.sweep.result import SweepResult, setting_of
 
 
-def _steps(setting: Setting, jobs: Sequence[Row]) -> Steps:
+def _steps(axis: Axis) -> Steps:
     """Returns a setting's distinct values: numbers in rising order, and anything else as it came."""
-    values = list({repr(job[setting.key]): job[setting.key] for job in jobs}.values())
-    return Steps(setting, sorted(values) if all(map(is_number, values)) else values)
+    values = list({repr(value): value for value in axis.shown_values}.values())
+    return Steps(setting_of(axis), sorted(values) if all(map(is_number, values)) else values)
 
 
 def _nearest(steps: Steps, base: Any) -> int:
@@ -40,64 +36,65 @@ class Cube:
         axes: Each setting with its values.
         base: Each setting's value when it is not swept.
         varied: The axes that have more than one value.
-        centre: The position nearest to the base values.
+        nearest: The position nearest to the base values.
+        central_job: The finished job that is the fewest steps from there. If none finished, the one that is there.
+        centre: Its position.
         schedules: Each distinct piece of advice.
         advice: For each position, an index into `schedules`, or `NO_ADVICE`.
     """
 
-    def __init__(
-        self,
-        jobs: Sequence[Row],
-        groups: Sequence[Row],
-        settings: Sequence[Setting],
-        base: Mapping[str, Base],
-    ) -> None:
-        self.axes = [_steps(setting, jobs) for setting in settings]
-        self.base = [base[setting.key] for setting in settings]
+    def __init__(self, sweep: SweepResult) -> None:
+        self._sweep = sweep
+        self.axes = [_steps(axis) for axis in sweep.jobs.axes]
+        self.base = [sweep.jobs.base_value(axis.key) for axis in sweep.jobs.axes]
         self.varied = [axis for axis, steps in enumerate(self.axes) if len(steps.values) > 1]
-        self.centre = tuple(
-            _nearest(steps, own.value) for steps, own in zip(self.axes, self.base, strict=True)
+        self._positions = self._place_jobs()
+
+        self.nearest = tuple(
+            _nearest(steps, base.value) for steps, base in zip(self.axes, self.base, strict=True)
         )
+        self.central_job = min(range(sweep.jobs.count), key=self._remoteness)
+        self.centre = self._positions[self.central_job]
+
         self.schedules: list[dict[str, Schedule]] = []
         self.advice = np.full([len(steps.values) for steps in self.axes], NO_ADVICE)
-        self._jobs = jobs
-        self._positions = self._place_jobs()
+        self._number_advice()
         self._results: dict[str, np.ndarray] = {}
-        self._number_advice(groups)
 
     def _place_jobs(self) -> list[Position]:
-        step_of = {
-            steps.setting.key: {repr(value): step for step, value in enumerate(steps.values)}
-            for steps in self.axes
-        }
-        return [tuple(steps[repr(job[key])] for key, steps in step_of.items()) for job in self._jobs]
+        step_of = [{repr(value): step for step, value in enumerate(steps.values)} for steps in self.axes]
+        positions = []
+        for job in range(self._sweep.jobs.count):
+            values = self._sweep.jobs.values(job).values()
+            positions.append(tuple(steps[repr(value)] for steps, value in zip(step_of, values, strict=True)))
+        return positions
 
-    def _number_advice(self, groups: Sequence[Row]) -> None:
+    def _remoteness(self, job: int) -> tuple[bool, int]:
+        pairs = zip(self._positions[job], self.nearest, strict=True)
+        return not self._sweep.results[job].has_finished, sum(abs(own - nearest) for own, nearest in pairs)
+
+    def _number_advice(self) -> None:
         """Numbers the distinct pieces of advice in the order of their positions."""
-        by_job: dict[int, list[tuple]] = {}
-        for row in groups:
-            if row["hire_test"]:
-                entry = (row["group"], row["hire_test"], row["staff_test"], row["every"])
-                by_job.setdefault(row["job"], []).append(entry)
         numbers: dict[tuple, int] = {}
-        for job in sorted(by_job, key=self._positions.__getitem__):
-            entries = tuple(by_job[job])
+        for job in sorted(range(len(self._positions)), key=self._positions.__getitem__):
+            groups = [group for group in self._sweep.results[job].groups if group.hire_test]
+            if not groups:
+                continue
+            entries: tuple = tuple(
+                (each.group, each.hire_test, each.staff_test, each.every) for each in groups
+            )
             if entries not in numbers:
                 numbers[entries] = len(self.schedules)
                 self.schedules.append({group: Schedule(*parts) for group, *parts in entries})
             self.advice[self._positions[job]] = numbers[entries]
 
-    @property
-    def central_job(self) -> int:
-        return self._positions.index(self.centre)
-
     def results(self, key: str) -> np.ndarray:
         """Returns one figure of every job, with NaN where it has none. The array is shared: do not change it."""
         if key not in self._results:
             values = np.full(self.advice.shape, np.nan)
-            for position, job in zip(self._positions, self._jobs, strict=True):
-                if job.get(key) is not None:
-                    values[position] = job[key]
+            for position, result in zip(self._positions, self._sweep.results, strict=True):
+                if result.row.get(key) is not None:
+                    values[position] = result.row[key]
             self._results[key] = values
         return self._results[key]
 

@@ -1,47 +1,31 @@
 """The sweep's report: the results and the recommended schedules against the swept settings."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.catalogue import Catalogue
-from tbdist.model.description import Description, Unit
-from tbdist.model.limits import LIMITED_MEASURES
-from tbdist.reports.advice_plots import Scale, advice_map, heat_map, letter, line_plot
+from tbdist.model.description import Unit
+from tbdist.model.notes import Caution
+from tbdist.reports.advice_plots import NO_ADVICE, Scale, advice_map, heat_map, letter, line_plot
 from tbdist.reports.analysts import add_for_analysts, add_omissions
 from tbdist.reports.blocks import Picture
 from tbdist.reports.context import current_policy_words, group_names_words
-from tbdist.reports.formats import COUNT, FLAG, MONEY, NUMBER, ORDINAL, PRECISE_NUMBER, TEXT
 from tbdist.reports.inputs import add_inputs
 from tbdist.reports.page import Page
-from tbdist.reports.settings import Setting, value_words
-from tbdist.reports.table import Column, file_columns, is_number
+from tbdist.reports.table import Column
 from tbdist.reports.words import EXPOSURE, advice_words, change_of_advice, counted
-from tbdist.solver.status import OPTIMAL
-from tbdist.storage.formats import Row
-from tbdist.tasks.sweep.base import Base
 from tbdist.tasks.sweep.cube import Cube
-from tbdist.tasks.sweep.words import advice_paragraphs, centre_words, held_words
+from tbdist.tasks.sweep.result import JOB_COLUMNS, JOB_NUMBER, SweepResult
+from tbdist.tasks.sweep.words import advice_paragraphs, centre_words, held_words, no_advice_words
 
+_COLUMNS = {column.key: column for column in JOB_COLUMNS}
 _COSTS = {"schedule_cost": "Best schedule", "objective": "Optimum", "current_cost": "Current policy"}
 """The policies whose discounted cost a job may give, by its key."""
-_OTHER_RESULTS = (
-    Column("beta", "Calibrated share of patients infected", PRECISE_NUMBER),
-    Column("least_cost", "Least cost per year", MONEY),
-    Column("saving", "Mean saving per year", MONEY),
-    Column("groups_to_test", "Number of groups with routine tests", COUNT),
-)
-_ONLY_IN_FILE = (
-    Column("job", format=ORDINAL),
-    *file_columns(MONEY, "lower_bound", "upper_bound", "perfect_information"),
-    *file_columns(NUMBER, "gap", "seconds", "least_missed"),
-    *file_columns(NUMBER, *(f"{name}_{part}" for name in LIMITED_MEASURES for part in ("used", "price"))),
-    Column("certified", format=FLAG),
-    *file_columns(TEXT, "lp_solver", "node", "error", "folder"),
-)
+_OTHER_RESULTS = [_COLUMNS[key] for key in ("beta", "least_cost", "saving", "groups_to_test")]
 
 
 def _costs(cube: Cube) -> list[str]:
@@ -87,7 +71,8 @@ def _lines(cube: Cube, axis: int, scale: Scale, results: Mapping[str, np.ndarray
     )
     caption = f"Against {cube.axes[axis].setting.phrase}{held_words(cube, axis)}."
     if np.diff(cube.advice[line]).any():
-        caption += " The advice changes near each dotted line."
+        verb = "changes, or there ceases to be any," if NO_ADVICE in cube.advice[line] else "changes"
+        caption += f" The advice {verb} near each dotted line."
     return plot.picture(f"setting_{axis + 1}", caption)
 
 
@@ -112,26 +97,32 @@ def _range_sentence(subject: str, cube: Cube, result: Column) -> str:
     values = cube.results(result.key)
     low = result.format.text(np.nanmin(values))
     high = result.format.text(np.nanmax(values))
-    return f"{subject} is {low} in every job." if low == high else f"{subject} runs from {low} to {high}."
+    if low != high:
+        return f"{subject} runs from {low} to {high}."
+    return f"{subject} is {low} in every job{' that has one' if np.isnan(values).any() else ''}."
 
 
-def _add_lead(page: Page, cube: Cube, catalogue: Catalogue, jobs: int, failed: int) -> None:
-    paragraphs = advice_paragraphs(cube, catalogue)
+def _add_lead(page: Page, cube: Cube, sweep: SweepResult, catalogue: Catalogue) -> None:
+    paragraphs = [no_advice_words(cube, sweep.jobs), *advice_paragraphs(cube, catalogue)]
     if costs := _costs(cube):
         subject = f"Over all the years to come, discounted, the cost of the {_COSTS[costs[0]].lower()}"
-        paragraphs.append(_range_sentence(subject, cube, Column(costs[0], format=MONEY)))
+        paragraphs.append(_range_sentence(subject, cube, _COLUMNS[costs[0]]))
     for result in _other_results(cube):
         paragraphs.append(_range_sentence(f"The {result.header.lower()}", cube, result))
-    if failed:
-        paragraphs.append(f"{failed:,} of {counted(jobs, 'job')} failed: see below.")
+    if sweep.failed_jobs:
+        paragraphs.append(
+            f"{len(sweep.failed_jobs):,} of {counted(sweep.jobs.count, 'job')} failed: see below."
+        )
     page.lead(*paragraphs)
 
 
 def _add_context(page: Page, cube: Cube, central: Experiment) -> None:
     swept = {steps.setting.key for steps in cube.axes}
+    if central.history is not None:
+        page.text("Each job runs on its own fit to your testing log. The job's folder has that fit's report.")
     costs = _costs(cube)
     if "current_cost" in costs or _other_results(cube):
-        is_swept = any(key.startswith("current.") for key in swept)
+        is_swept = any(key.partition(".")[0] == "current" for key in swept)
         page.text(
             current_policy_words(central.inputs), "The sweep changes it from job to job." if is_swept else ""
         )
@@ -191,83 +182,48 @@ def _add_changes(page: Page, cube: Cube) -> None:
     page.table("changes", columns, rows, unfolded=12)
 
 
-def _setting_column(setting: Setting) -> Column:
-    if setting.description.unit is Unit.TEXT:
-        return Column(setting.key, setting.label, align="right")
-    return Column(setting.key, setting.label, setting.format(), may_hold_words=True)
+def _job_columns(sweep: SweepResult, shown: Collection[Column]) -> list[Column]:
+    """Returns the swept settings and these columns, and then the rest of sweep.parquet's, only for the file."""
+    rest = [replace(column, is_shown=False) for column in (JOB_NUMBER, *JOB_COLUMNS)]
+    return [*sweep.swept_columns, _COLUMNS["status"], *shown, *rest]
 
 
-def _setting_cell(column: Column, value: Any) -> Any:
-    if value is None or (column.format.is_number and is_number(value)):
-        return value
-    return value_words(value)
-
-
-def _add_jobs(page: Page, cube: Cube, jobs: Sequence[Row]) -> None:
-    settings = [_setting_column(steps.setting) for steps in cube.axes]
-    rows = []
-    for job in jobs:
-        cells = {column.key: _setting_cell(column, job[column.key]) for column in settings}
-        rows.append({**job, **cells, "advice": cube.letter_of(job["job"])})
-    status = Column("status", "Status")
-    costs = _costs(cube)
-    others = _other_results(cube)
-    results = [
-        Column(key, f"{policy}, discounted cost", MONEY, key in costs) for key, policy in _COSTS.items()
-    ]
-    results += [Column(each.key, each.header, each.format, each in others) for each in _OTHER_RESULTS]
-
-    if failures := [row for row in rows if row["status"] != OPTIMAL]:
+def _add_jobs(page: Page, cube: Cube, sweep: SweepResult) -> None:
+    rows = [{**row, "advice": cube.letter_of(job)} for job, row in enumerate(sweep.rows)]
+    if sweep.failed_jobs:
         page.heading("Jobs that failed")
-        hidden = [Column(column.key, format=column.format) for column in results]
         page.table(
-            "failures", [*settings, status, Column("error", "Error"), *hidden, *_ONLY_IN_FILE], failures
+            "failures", _job_columns(sweep, [_COLUMNS["error"]]), [rows[job] for job in sweep.failed_jobs]
         )
+
+    costs = _costs(cube)
+    columns = [
+        replace(_COLUMNS[key], header=f"{policy}, discounted cost", is_shown=key in costs)
+        for key, policy in _COSTS.items()
+    ]
+    columns += [replace(column, is_shown=cube.has_result(column.key)) for column in _OTHER_RESULTS]
+    columns += [Column("advice", "Advice", is_shown=bool(cube.schedules)), _COLUMNS["folder"]]
     page.heading("Jobs")
-    advice = Column("advice", "Advice", is_shown=bool(cube.schedules))
-    columns = [*settings, status, *results, advice, Column("folder", "Folder"), *_ONLY_IN_FILE]
-    page.table("jobs", columns, rows, unfolded=12)
+    page.table("jobs", _job_columns(sweep, columns), rows, unfolded=12)
 
 
-def _setting(key: str, jobs: Sequence[Row], descriptions: Mapping[str, Description]) -> Setting:
-    if key in descriptions:
-        return Setting(key, descriptions[key])
-    setting = Setting.of(key)
-    if not setting.is_described and any(is_number(job[key]) for job in jobs):
-        return Setting(key, Description(key, Unit.NUMBER))
-    return setting
-
-
-def sweep_page(
-    jobs: Sequence[Row],
-    groups: Sequence[Row],
-    base: Mapping[str, Base],
-    experiment_of: Callable[[int], Experiment],
-    descriptions: Mapping[str, Description] | None = None,
-) -> Page:
-    """Returns the sweep's report.
-
-    Args:
-        jobs: The rows of sweep.parquet.
-        groups: The rows of groups.parquet.
-        base: Each swept setting's value when it is not swept.
-        experiment_of: Gives the experiment of the job with that number.
-        descriptions: Each swept key's meaning and unit. A key that has none here is looked up by `Setting.of`.
-    """
-    cube = Cube(jobs, groups, [_setting(key, jobs, descriptions or {}) for key in base], base)
-    central = experiment_of(cube.central_job)
+def sweep_page(sweep: SweepResult) -> Page:
+    """Returns the sweep's report. Its inputs are those of one job, near the values that they have unswept."""
+    cube = Cube(sweep)
+    central = sweep.experiment(cube.central_job)
     catalogue = central.facility.catalogue
     subject = "advice changes" if cube.schedules else "results change"
-    page = Page(f"How the {subject} with the inputs", f"A sweep of {counted(len(jobs), 'job')}")
-    _add_lead(page, cube, catalogue, len(jobs), sum(job["status"] != OPTIMAL for job in jobs))
-    page.warning(EXPOSURE)
+    page = Page(f"How the {subject} with the inputs", f"A sweep of {counted(sweep.jobs.count, 'job')}")
+    _add_lead(page, cube, sweep, catalogue)
+    cautions = [note for note in sweep.notes if isinstance(note, Caution)]
+    page.warning(*cautions, *sweep.flag_warnings(), EXPOSURE)
     _add_context(page, cube, central)
     page.pictures(*_pictures(cube))
     if cube.schedules:
         _add_advice(page, cube, catalogue)
     if len(cube.schedules) > 1:
         _add_changes(page, cube)
-    _add_jobs(page, cube, jobs)
+    _add_jobs(page, cube, sweep)
     if cube.varied:
         page.text(f"The sections below describe the job with {centre_words(cube, cube.varied)}.")
     add_for_analysts(page, central.facility, central.inputs)

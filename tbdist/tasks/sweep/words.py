@@ -1,31 +1,17 @@
-"""A sweep in plain words: how the advice changes, and the lines for the terminal."""
+"""How the advice changes in a sweep, in plain words."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable
 
 from tbdist.model.catalogue import Catalogue
-from tbdist.model.description import Unit
-from tbdist.reports import console
 from tbdist.reports.advice_plots import NO_ADVICE
-from tbdist.reports.formats import COUNT, Format, Significant
-from tbdist.reports.table import Column, is_number
-from tbdist.reports.words import advice_words, change_of_advice
-from tbdist.solver.status import OPTIMAL
-from tbdist.storage.formats import Row
+from tbdist.reports.table import is_number
+from tbdist.reports.words import advice_words, change_of_advice, counted
 from tbdist.tasks.sweep.cube import Cube
+from tbdist.tasks.sweep.jobs import SweepJobs, values_words
 
 _MOST_SETTINGS_TOLD = 4
 _MOST_CHANGES_TOLD = 3
-_FIGURE = Format(Unit.NUMBER, Significant(6))
-_TERMINAL_RESULTS = {
-    "objective": _FIGURE,
-    "schedule_cost": _FIGURE,
-    "beta": _FIGURE,
-    "least_cost": _FIGURE,
-    "least_missed": _FIGURE,
-    "saving": _FIGURE,
-    "groups_to_test": COUNT,
-}
+_MOST_JOBS_NAMED = 3
 
 
 def centre_words(cube: Cube, axes: Iterable[int]) -> str:
@@ -41,7 +27,7 @@ def centre_words(cube: Cube, axes: Iterable[int]) -> str:
             usual = "the commonest of the groups' own values"
         if base.value == steps.values[cube.centre[axis]]:
             clause += f", {usual}"
-        elif is_number(base.value) and steps.are_numbers:
+        elif is_number(base.value) and steps.are_numbers and cube.centre[axis] == cube.nearest[axis]:
             clause += f", the nearest to {usual}, {steps.setting.write(base.value)}"
         clauses.append(clause)
     return "; and ".join(clauses)
@@ -88,10 +74,12 @@ def advice_paragraphs(cube: Cube, catalogue: Catalogue) -> list[str]:
         return []
     if len(cube.schedules) == 1:
         advice = advice_words(cube.schedules[0], catalogue)
+        if not cube.varied:
+            return [advice]
+        if NO_ADVICE in cube.advice:
+            return [f"Every job that has advice has this. {advice}"]
         settings = " and ".join(cube.axes[axis].setting.phrase for axis in cube.varied)
-        return [
-            f"The advice is the same at every value tried of {settings}. {advice}" if settings else advice
-        ]
+        return [f"The advice is the same at every value tried of {settings}. {advice}"]
     at_centre = cube.schedules_at(cube.centre)
     advice = advice_words(at_centre, catalogue) if at_centre else "That job gives no advice."
     opening = f"Take {centre_words(cube, cube.varied)}. {advice}"
@@ -100,21 +88,12 @@ def advice_paragraphs(cube: Cube, catalogue: Catalogue) -> list[str]:
     return [opening, *(_along(cube, axis) for axis in cube.varied[:_MOST_SETTINGS_TOLD])]
 
 
-def settings_text(values: Mapping[str, Any]) -> str:
-    """Writes a job's swept values as they would be typed."""
-    return " ".join(f"{key}={value}" for key, value in values.items()) or "these settings"
-
-
-def sweep_text(swept: Sequence[str], jobs: Sequence[Row]) -> str:
-    """Returns what the command ends with: the first jobs, and every failure."""
-    columns = [Column(key, key) for key in (*swept, "status")]
-    for key, format in _TERMINAL_RESULTS.items():
-        columns.append(Column(key, key, format, is_shown=any(job.get(key) is not None for job in jobs)))
-    rows = [{**job, **{key: str(job[key]) for key in swept}} for job in jobs]
-    failures = []
-    for job in jobs:
-        if job["status"] != OPTIMAL:
-            settings = settings_text({key: job[key] for key in swept})
-            failures.append(f"Job {job['job']} ({settings}): {job.get('error') or job['status']}")
-    count = f"{len(jobs) - len(failures):,} of {len(jobs):,} jobs finished."
-    return console.sections(console.table(columns, rows), "\n".join([count, *failures]))
+def no_advice_words(cube: Cube, jobs: SweepJobs) -> str:
+    """Names the jobs that give no advice, in a sweep where others do."""
+    without = [job for job in range(jobs.count) if cube.letter_of(job) is None]
+    if not without or not cube.schedules:
+        return ""
+    names = [values_words(jobs.values(job)) for job in without[:_MOST_JOBS_NAMED]]
+    if len(without) > _MOST_JOBS_NAMED:
+        names.append(f"and {len(without) - _MOST_JOBS_NAMED:,} more")
+    return f"There is no advice in {len(without):,} of {counted(jobs.count, 'job')}: {'; '.join(names)}."
