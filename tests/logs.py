@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import tbdist
-from tbdist import History, LogRow, Schedule
+from tbdist import FitOptions, History, LogRow, Schedule
 
 CLINICAL = tbdist.preset("clinical")
 YEARLY = Schedule("blood", "blood", 1)
@@ -20,6 +20,10 @@ def rounds(group, tested, positive, confirmed, years=range(2018, 2024)):
 
 
 def fit(facility, rows, options=None, **others):
-    return tbdist.fit(
-        facility, History(tuple(rows)), options, **{"current": YEARLY, "same_test": True} | others
-    )
+    arguments = {"current": YEARLY, "same_test": True} | others
+    return tbdist.fit(facility, History(tuple(rows)), options, **arguments)
+
+
+def rough_fit(facility, rows, **others):
+    """Stops the chains early, for a test that does not rest on the posterior's details."""
+    return fit(facility, rows, FitOptions(draws=64, max_steps=50), **others)

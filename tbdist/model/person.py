@@ -14,6 +14,48 @@ from tbdist.model.values import Values
 HEALTHY, NEW, OLD = "healthy", "new", "old"
 """A person's state. A new infection is this year's. An old one is a carrier's, or one that a hire brings."""
 
+FALSE_REPEAT = "confirm.false_repeat"
+
+
+def chance_positive(values: Values, test: TbTest, state: str) -> np.ndarray:
+    """Returns the chance that one test is positive."""
+    return values[test.fp_key] if state == HEALTHY else 1 - values[test.fn_key]
+
+
+def chance_positive_again(values: Values, first: TbTest, second: TbTest, state: str) -> np.ndarray:
+    """Returns the chance that a second test is positive, given that the first was."""
+    independent = chance_positive(values, second, state)
+    if state == HEALTHY and second is first:
+        return values.stated_or(FALSE_REPEAT, independent)
+    return independent
+
+
+class ScreeningChances(NamedTuple):
+    """What comes of a test that a person attends.
+
+    Attributes:
+        steps: The expected number of times that it is taken, before any confirmation.
+        positive: The chance that a step is positive.
+        confirmed: The chance that a positive stands. It is 1 where no test follows.
+    """
+
+    steps: np.ndarray | float
+    positive: np.ndarray
+    confirmed: np.ndarray | float
+
+
+def screening_chances(values: Values, test: TbTest, state: str, is_hire: bool = False) -> ScreeningChances:
+    """Follows a test through a hire's second step and through its confirmation."""
+    negative = 1 - chance_positive(values, test, state)
+    steps: np.ndarray | float = 1.0
+    if is_hire and test.is_two_step:
+        steps = 1 + negative  # the second step follows only a negative first one
+        negative = negative**2
+    confirmed: np.ndarray | float = 1.0
+    if test.confirm != NO_TEST:
+        confirmed = chance_positive_again(values, test, values.facility.catalogue.test(test.confirm), state)
+    return ScreeningChances(steps, 1 - negative, confirmed)
+
 
 class Events(NamedTuple):
     """What happens to people, before cases are dated. An array of them has these fields along its last axis.
@@ -75,9 +117,6 @@ class Person:
     def _events(self, **counts: np.ndarray | float) -> np.ndarray:
         return stacked(Events._fields, self._values.shape, **counts)
 
-    def _chance_positive(self, test: TbTest, state: str) -> np.ndarray:
-        return self._values[test.fp_key] if state == HEALTHY else 1 - self._values[test.fn_key]
-
     def _taking(self, test: TbTest, count: np.ndarray) -> np.ndarray:
         """Returns the events of taking a test `count` times."""
         # A missed reading repeats both visits.
@@ -99,23 +138,14 @@ class Person:
         if name == NO_TEST:
             return self._events(), np.zeros(1)
         test = self._catalogue.test(name)
-        negative = 1 - self._chance_positive(test, state)
-        taken = np.ones(1)
-        if is_hire and test.is_two_step:
-            taken = 1 + negative  # the second step follows only a negative first one
-            negative = negative**2
-        events = self._taking(test, attends * taken)
-        positive = attends * (1 - negative)
-
+        chances = screening_chances(self._values, test, state, is_hire)
+        events = self._taking(test, attends * np.asarray(chances.steps))
+        positive = attends * chances.positive
         if test.confirm != NO_TEST:
-            second = self._catalogue.test(test.confirm)
-            events += self._taking(second, positive)
-            positive_again = self._chance_positive(second, state)
-            if state == HEALTHY and second is test:
-                positive_again = self._values.stated_or("confirm.false_repeat", positive_again)
-            positive = positive * positive_again
+            events += self._taking(self._catalogue.test(test.confirm), positive)
+        referred = positive * chances.confirmed
         result = "false_positives" if state == HEALTHY else "found"
-        return events + self._events(**{result: positive}), positive
+        return events + self._events(**{result: referred}), referred
 
     def _disease(
         self, state: str, found: np.ndarray, found_early: np.ndarray | float, is_first_year: bool

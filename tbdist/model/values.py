@@ -1,7 +1,9 @@
 """A facility's numeric inputs as arrays, so that one formula serves one group, all groups, or many draws of them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +20,8 @@ class Values:
     def __init__(self, facility: Facility, changes: Mapping[str, np.ndarray] | None = None) -> None:
         self.facility = facility
         self._arrays = dict(changes or {})
-        self.shape = np.broadcast_shapes((len(facility.groups),), *(a.shape for a in self._arrays.values()))
+        shapes = {array.shape for array in self._arrays.values()}
+        self.shape = np.broadcast_shapes((len(facility.groups),), *shapes)
 
     def __getitem__(self, key: str) -> np.ndarray:
         if key not in self._arrays:
@@ -52,3 +55,27 @@ class Values:
     def spread(self) -> np.ndarray:
         """The rise in the chance of infection per unit of undetected share."""
         return self["transmission"] * self["infection.infectious_share"]
+
+
+def facility_with(facility: Facility, changes: Mapping[str, np.ndarray]) -> Facility:
+    """Returns the facility at one point, checked. `changes` are as for `Values`, with no axis of points.
+
+    Raises:
+        InputError: The changed facility breaks a rule.
+    """
+    groups: list[dict[str, Any]] = [{} for _ in facility.groups]
+    sections: dict[str, dict[str, Any]] = {}
+    for key, array in changes.items():
+        numbers = [None if np.isnan(number) else number for number in array.tolist()]
+        if key in COLUMNS:
+            for columns, number in zip(groups, numbers, strict=True):
+                columns[key] = number
+        else:
+            section, _, name = key.rpartition(".")
+            sections.setdefault(section, {})[name] = numbers[0]
+
+    parts = sections.pop("", {})
+    for section, settings in sections.items():
+        parts[section] = replace(getattr(facility, section), **settings)
+    parts["groups"] = [replace(group, **own) for group, own in zip(facility.groups, groups, strict=True)]
+    return replace(facility, **parts)

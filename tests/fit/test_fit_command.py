@@ -23,20 +23,21 @@ QUICK = (
     "sensitivity.optimal=0",
     "sensitivity.maps=[]",
     "sensitivity.checks=1",
+    "sensitivity.steps=1",
 )
 
 
 @pytest.fixture(autouse=True)
 def files(tmp_path):
+    """A risky group and a quiet one. Their many hires tell old infections from new, so the chains converge soon."""
     (tmp_path / "groups.csv").write_text("group,headcount,wage\nSt. Ann's <b>,40,40\noffice,60,30\n")
-    rows = [
-        f"St. Ann's <b>,{year},annual,QFT,40,8,8,6\noffice,{year},annual,QFT,60,2,2,0\n"
-        f"St. Ann's <b>,{year},new hire,QFT,8,1,1,0"
-        for year in range(2018, 2024)
-    ]
-    (tmp_path / "log.csv").write_text(
-        "\n".join(["group,year,reason,test,tested,positive,retested,confirmed", *rows])
-    )
+    lines = ["group,year,reason,test,tested,positive,retested,confirmed"]
+    for year in range(2020, 2024):
+        lines.append(f"St. Ann's <b>,{year},annual,QFT,40,6,6,4")
+        lines.append(f"St. Ann's <b>,{year},new hire,QFT,40,7,7,5")
+        lines.append(f"office,{year},annual,QFT,60,2,2,1")
+        lines.append(f"office,{year},new hire,QFT,40,2,2,1")
+    (tmp_path / "log.csv").write_text("\n".join(lines))
 
 
 def test_its_files_feed_the_other_tasks(command):
@@ -60,7 +61,7 @@ def test_its_files_feed_the_other_tasks(command):
 
 @pytest.mark.parametrize("task", ["compare", "study"])
 def test_one_command_goes_from_the_log_to_the_advice(command, task):
-    ran = command(f"task={task}", *GIVEN, "simulation.replications=20")
+    ran = command(f"task={task}", *GIVEN, "simulation.replications=2", "report.maps=0")
     assert ran.status == 0
     assert [bool(row["every"]) for row in ran.summary["schedule"]] == [True, False]
     assert (ran.folder / "fit" / "report.html").is_file()

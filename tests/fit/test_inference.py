@@ -1,18 +1,24 @@
 """The likelihood against the simulation, and the sampler against importance sampling."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from logs import YEARLY, fit, rounds, units
+from logs import YEARLY, fit, rough_fit, rounds, units
 
 import tbdist
 from docs import counts
 from tbdist import FitOptions, History, LogRow, Schedule
+from tbdist.model.catalogue import Catalogue
 from tbdist.simulation.history import simulated_histories, simulated_history
+from tbdist.tasks.fit.convergence import r_hat
 from tbdist.tasks.fit.likelihood import Likelihood
-from tbdist.tasks.fit.posterior import agreement
-from tbdist.tasks.fit.priors import OWN, SPREADS, Priors, logit
+from tbdist.tasks.fit.priors import Priors, logit
+
+
+def centres(facility, log):
+    return {key: centre[None] for key, centre in Priors.of(facility, log, FitOptions()).centres.items()}
 
 
 @pytest.mark.parametrize("today", [YEARLY, Schedule("skin", "skin", 3), Schedule("blood", "skin", 2)])
@@ -23,32 +29,60 @@ def test_the_chances_are_those_of_the_simulation(today, infectious_share):
     )
     facility = replace(facility, infection=replace(facility.infection, infectious_share=infectious_share))
     log = History(tuple(row for each in simulated_histories(facility, today, 6, 1, 60) for row in each.rows))
-    likelihood, priors = Likelihood(facility, log, [today]), Priors.of(facility, log, FitOptions())
-    chances, _ = likelihood.at({key: centre[None] for key, centre in priors.centres.items()})
-    for slots, own in zip(likelihood.slots, chances, strict=True):
+    likelihood = Likelihood(facility, log, [today])
+    expectation = likelihood.expectation(centres(facility, log))
+    for logged, chances in zip(likelihood.counts, expectation.chances, strict=True):
         for seen, trials, chance in (
-            (slots.positive, slots.tested, own.positive),
-            (slots.confirmed, slots.retested, own.twice / own.positive),
+            (logged.positive, logged.tested, chances.positive),
+            (logged.confirmed, logged.retested, chances.confirmed / chances.positive),
         ):
             expected = trials * chance
             assert (np.abs(seen - expected) < 4 * np.sqrt(expected) + 0.01 * expected).all()
+
+
+def test_the_likelihood_takes_any_number_of_tests_in_any_order(monkeypatch):
+    today = Schedule("skin", "blood", 2)
+    log = simulated_history(units(500, base_risk=0.02, exposure_rate=0.05), today, 4, 0)
+
+    def log_likelihood():
+        facility = units(500)
+        inputs = centres(facility, log)
+        likelihood = Likelihood(facility, log, [today])
+        expectation = likelihood.expectation(inputs)
+        next_round = likelihood.next_round(inputs, expectation.shares, ["skin"])
+        return likelihood.log(expectation).item(), next_round.confirmed.item()
+
+    usual = log_likelihood()
+    skin, blood = units(500).catalogue.tests
+    unused = replace(skin, name="unused", fp_key="attendance", fn_key="patient_contact")
+    monkeypatch.setattr(Catalogue, "built_in", lambda *confirming: Catalogue((blood, unused, skin)))
+    assert log_likelihood() == pytest.approx(usual, rel=1e-12)
+
+
+def test_hires_who_take_no_test_bring_all_their_infections_to_the_first_round():
+    facility = units(100, prevalence=0.2, base_risk=1e-9, leave=0.1, exposure_rate=0, blood_fn=1e-9, attendance=1, transmission=0)
+    log = History(tuple(rounds("unit0", 100, 3, 1)))
+    untested_hires = SimpleNamespace(hire_test="none", staff_test="blood", period=1)
+    cohort = Likelihood(facility, log, [untested_hires]).cohort
+    # Each year's 0.2 infected hires meet the 0.8 / 0.1 healthy staff of the long run.
+    assert cohort.infected_shares(centres(facility, log)).routine[0].item() == pytest.approx(
+        0.2 / 8.2, rel=0.01
+    )
 
 
 def test_the_chains_agree_with_importance_sampling():
     facility, rng = units(200, 80, base_risk=0.005), np.random.default_rng(0)
     log = History((*rounds("unit0", 200, 9, 4, [2020, 2021]), *rounds("unit1", 80, 1, 0, [2020, 2021])))
     priors, likelihood = Priors.of(facility, log, FitOptions()), Likelihood(facility, log, [YEARLY] * 2)
-    inputs = priors.inputs(
-        rng.standard_normal((200_000, SPREADS.stop)), rng.standard_normal((len(OWN), 200_000, 2))
-    )
-    logs = likelihood.log(*likelihood.at(inputs)).sum(axis=1)
-    weights, found = np.exp(logs - logs.max()), fit(facility, log.rows, FitOptions(draws=4000)).posterior
+    inputs = priors.inputs(*priors.sample(200_000, rng))
+    logs = likelihood.log(likelihood.expectation(inputs)).sum(axis=1)
+    weights, result = np.exp(logs - logs.max()), fit(facility, log.rows, FitOptions(draws=4000)).posterior
     for column, key in (
         ("groups.unit0.", "base_risk"),
         ("groups.all.", "blood_fp"),
         ("", "confirm.false_repeat"),
     ):
-        exact, sampled = logit(inputs[key][:, 0]), logit(found[column + key])
+        exact, sampled = logit(inputs[key][:, 0]), logit(result[column + key])
         mean = np.average(exact, weights=weights)
         deviation = np.average((exact - mean) ** 2, weights=weights) ** 0.5
         assert sampled.mean() == pytest.approx(mean, abs=0.12 * deviation)
@@ -61,11 +95,11 @@ def test_intervals_cover_the_risks_behind_a_simulated_log():
     truth = replace(
         stated, groups=[replace(g, base_risk=r) for g, r in zip(stated.groups, risks, strict=True)]
     )
-    found = fit(stated, simulated_history(truth, YEARLY, 8, 2).rows)
-    spreads = np.array([group.base_risk for group in found.groups])
+    result = fit(stated, simulated_history(truth, YEARLY, 8, 2).rows)
+    spreads = np.array([group.base_risk for group in result.groups])
     assert ((spreads[:, 1] <= risks) & (risks <= spreads[:, 2])).sum() >= 17
     assert np.corrcoef(spreads[:, 0], risks)[0, 1] > 0.95
-    assert [flag for flag in found.flags if flag.year] == []
+    assert [flag for flag in result.flags if flag.year] == []
 
 
 def test_slaters_share_of_positives_is_not_taken_for_the_risk():
@@ -75,20 +109,21 @@ def test_slaters_share_of_positives_is_not_taken_for_the_risk():
 
 
 def test_a_seed_repeats_the_fit():
-    first, again, other = (fit(units(100), rounds("unit0", 100, 3, 1), seed=seed) for seed in (4, 4, 5))
+    first, again, other = (rough_fit(units(100), rounds("unit0", 100, 3, 1), seed=seed) for seed in (4, 4, 5))
     assert first.groups == again.groups != other.groups
 
 
 def test_chains_that_disagree_are_noticed():
-    samples = np.random.default_rng(0).standard_normal((200, 8, 3))
-    assert agreement(samples)[0] < 1.02
-    samples[:, 0, 1] += 3
-    assert agreement(samples)[0] > 1.15
+    samples = np.random.default_rng(0).standard_normal((2, 8, 200))
+    samples[1, 0] += 3
+    assert r_hat(samples)[0] < 1.02 < 1.15 < r_hat(samples)[1]
 
 
 def test_exposure_rows_give_the_rate_of_exposures():
     exposures = [LogRow("unit0", year, "exposure", "blood", 80, 3, 3, 1) for year in range(2018, 2024)]
-    found = fit(units(1000, 1000), [*exposures, *rounds("unit0", 1000, 32, 8), *rounds("unit1", 1000, 32, 8)])
-    logged, other = found.facility.groups
+    result = rough_fit(
+        units(1000, 1000), [*exposures, *rounds("unit0", 1000, 32, 8), *rounds("unit1", 1000, 32, 8)]
+    )
+    logged, other = result.facility.groups
     assert logged.exposure_rate == pytest.approx(0.08, rel=0.3)
     assert other.exposure_rate == tbdist.preset("clinical").groups[0].exposure_rate

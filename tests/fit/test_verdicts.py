@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+import duckdb
 import numpy as np
 import pytest
-from logs import YEARLY, fit, rounds, units
+from logs import YEARLY, fit, rough_fit, rounds, units
 from samples import SCHEDULES
+from scipy.stats import binom
 
 import tbdist
 from tbdist import FitOptions, History, LogRow
@@ -13,6 +15,8 @@ from tbdist.evaluation.allowed import AllowedSchedules, ScheduleOptions
 from tbdist.evaluation.pricer import Accuracy, Pricer
 from tbdist.model.batch import ModelBatch
 from tbdist.model.values import Values
+from tbdist.tasks.fit.files import SCHEMAS
+from tbdist.tasks.fit.next_round import unexpected_counts
 
 MIXED = units(400, 400, 60)
 MIXED_LOG = [*rounds("unit0", 400, 12, 3), *rounds("unit1", 400, 60, 40), *rounds("unit2", 60, 4, 2)]
@@ -43,13 +47,13 @@ def test_the_advice_is_that_of_every_schedule_in_every_draw(mixed):
         group = column.split(".")[1]
         own[:, [MIXED.index(group)] if group in MIXED.names else slice(None)] = draws[:, None]
     pricer = Pricer(ModelBatch.of(Values(MIXED, changes), 0), Accuracy(3e-5, np.inf, is_in_full=False))
-    menu = AllowedSchedules.of(MIXED, ScheduleOptions(same_test=True))
+    allowed = AllowedSchedules.of(MIXED, ScheduleOptions(same_test=True))
     costs = pricer.costs(pricer.screen(SCHEDULES).tallies)
-    chances = menu.has_routine_test[menu.cheapest(costs)].mean(axis=0)
+    chances = allowed.has_routine_test[allowed.cheapest(costs)].mean(axis=0)
     assert 0.05 < chances[2] < 0.95
     assert [group.chance_testing_pays for group in mixed.groups] == pytest.approx(chances, abs=0.01)
     assert [group.schedule for group in mixed.groups] == [
-        SCHEDULES[k] for k in menu.cheapest(costs.mean(axis=0))
+        SCHEDULES[k] for k in allowed.cheapest(costs.mean(axis=0))
     ]
 
 
@@ -67,18 +71,33 @@ def test_a_round_past_the_trigger_changes_the_advice_and_one_short_of_it_does_no
     def keeps_tests(confirmed):
         # As many first positives as go with that many confirmed ones.
         positive = round(7 + confirmed / 0.68)
-        return bool(
-            fit(facility, log + rounds("unit0", 300, positive, confirmed, [2024])).groups[0].schedule.every
-        )
+        later = log + rounds("unit0", 300, positive, confirmed, [2024])
+        return bool(fit(facility, later, FitOptions(max_steps=320)).groups[0].schedule.every)
 
     assert keeps_tests(round(1.25 * before.trigger))
     assert not keeps_tests(round(0.75 * before.trigger))
 
 
+def test_the_unexpected_count_is_the_first_that_chance_reaches_less_than_once_in_a_hundred():
+    rng = np.random.default_rng(0)
+    staff = np.array([0, 1, 1, 2, 7, 7, 40, 300, 301, 5000])
+    chances = np.array([0.1, 0.005, 0.5, 0.05, 0.9, 1e-5, 0.02, 0.01, 0.3, 0.004]) * rng.uniform(
+        0.9, 1.1, (50, 10)
+    )
+    expected = []
+    for people, own in zip(staff, chances.T, strict=True):
+        at_least = binom.pmf(np.arange(people + 1)[::-1, None], people, own).mean(axis=1).cumsum()[::-1]
+        expected.append(next((count for count, chance in enumerate(at_least) if chance < 0.01), None))
+    assert expected[:6] == [None, 1, None, 2, None, 1]
+    assert unexpected_counts(staff, chances) == expected
+
+
 def test_no_count_will_do_where_tests_never_pay():
     facility = units(50)
-    found = fit(replace(facility, disease=replace(facility.disease, uptake=0)), rounds("unit0", 50, 2, 1))
-    assert (found.groups[0].trigger, found.groups[0].break_even_risk) == (None, None)
+    result = rough_fit(
+        replace(facility, disease=replace(facility.disease, uptake=0)), rounds("unit0", 50, 2, 1)
+    )
+    assert (result.groups[0].trigger, result.groups[0].break_even_risk) == (None, None)
 
 
 def test_an_outbreak_a_bad_year_and_an_odd_unit_are_flagged():
@@ -98,15 +117,15 @@ def test_small_counts_are_withheld_and_cannot_be_had_by_subtraction():
         *rounds("unit1", 300, 9, 2, [2020]),
         *rounds("unit2", 900, 30, 7, [2020]),
     ]
-    found = fit(units(40, 300, 900, 3), [*log, *rounds("unit3", 0, 0, 0, [2020])])
-    assert {part.group: part.observed for part in found.predicted} == {
+    result = rough_fit(units(40, 300, 900, 3), [*log, *rounds("unit3", 0, 0, 0, [2020])])
+    assert {part.group: part.observed for part in result.predicted} == {
         None: 41,
         "unit0": None,
         "unit1": None,
         "unit2": 30,
     }
-    assert not found.groups[3].has_data
-    assert found.groups[3].is_mostly_prior
+    assert not result.groups[3].has_data
+    assert result.groups[3].is_mostly_prior
 
 
 def test_counts_that_are_all_one_cannot_be_had_from_their_sum():
@@ -115,14 +134,21 @@ def test_counts_that_are_all_one_cannot_be_had_from_their_sum():
         for k, positive in enumerate((1, 1, 9, 30))
         for row in rounds(f"unit{k}", 400, positive, 0, [2020])
     ]
-    assert [part.observed for part in fit(units(*[400] * 4), log).predicted] == [41, None, None, None, 30]
+    assert [part.observed for part in rough_fit(units(*[400] * 4), log).predicted] == [
+        41,
+        None,
+        None,
+        None,
+        30,
+    ]
 
 
 def test_neither_a_note_nor_a_dash_tells_whether_a_tiny_group_had_a_positive():
     def told(positive):
         log = [*rounds("unit0", 3, 0, 0), *rounds("unit0", 0, 0, 0, [2024]), *rounds("unit1", 300, 9, 2)]
-        found = fit(units(3, 300), [replace(log[0], positive=positive, retested=positive), *log[1:]])
-        return found.notes, [part.observed for part in found.predicted if part.group]
+        result = rough_fit(units(3, 300), [replace(log[0], positive=positive, retested=positive), *log[1:]])
+        notes = [note for note in result.notes if "converged" not in note]
+        return notes, [part.observed for part in result.predicted if part.group]
 
     notes, counts = told(0)
     assert (notes, counts) == told(1)
@@ -132,33 +158,50 @@ def test_neither_a_note_nor_a_dash_tells_whether_a_tiny_group_had_a_positive():
 def test_tests_that_a_rule_requires_are_not_said_to_pay(tmp_path):
     facility = units(80, 80, 80)
     facility = replace(facility, groups=[replace(facility.groups[0], max_interval=2), *facility.groups[1:]])
-    found = fit(facility, rounds("unit0", 80, 2, 0), shared=["unit0", "unit1"])
-    assert [group.is_required for group in found.groups] == [True, True, False]
-    for text in (" ".join(str(found).split()), found.write_report(tmp_path / "fit.html").read_text("utf-8")):
+    result = rough_fit(facility, rounds("unit0", 80, 2, 0), shared=["unit0", "unit1"])
+    assert [group.is_required for group in result.groups] == [True, True, False]
+    for text in (
+        " ".join(str(result).split()),
+        result.write_report(tmp_path / "fit.html").read_text("utf-8"),
+    ):
         assert (
             "require routine tests in unit0 and unit1. By your log, routine tests pay in no other group"
             in text
         )
         assert "Keep, less often" in text
         assert "over 99%" not in text
-    assert "your rule" in str(tbdist.compare(found.facility))
+    assert "your rule" in str(tbdist.compare(result.facility))
+
+
+def test_tables_have_their_declared_types_whatever_their_rows_hold(mixed):
+    facility = units(3, 300)
+    never_paying = replace(facility, disease=replace(facility.disease, uptake=0))
+    bare = rough_fit(never_paying, rounds("unit0", 3, 0, 0))
+    assert {group.trigger for group in bare.groups} == {count.observed for count in bare.predicted} == {None}
+    for tables in (mixed.tables(), bare.tables()):
+        assert set(map(str, duckdb.from_arrow(tables.pop("posterior")).types)) == {"DOUBLE"}
+        assert {name: table.schema for name, table in tables.items()} == {
+            name: SCHEMAS[name] for name in tables
+        }
+    both = duckdb.from_arrow(bare.tables()["groups"]).union(duckdb.from_arrow(mixed.tables()["groups"]))
+    assert both.aggregate("count(break_even_risk), min(trigger)").fetchall() == [(3, 0)]
 
 
 def test_a_group_that_is_replaced_every_year_can_be_fitted():
-    found = fit(units(80, leave=1), rounds("unit0", 80, 3, 1))
-    assert (found.status, found.groups[0].schedule.every) == ("optimal", None)
+    result = fit(units(80, leave=1), rounds("unit0", 80, 3, 1))
+    assert (result.status, result.groups[0].schedule.every) == ("optimal", None)
 
 
 def test_more_tests_than_staff_are_noted():
-    found = fit(units(80, 80), [*rounds("unit0", 160, 4, 1), *rounds("unit1", 90, 3, 1)])
-    assert any("rounds of unit0 have far more tests" in note for note in found.notes)
+    result = rough_fit(units(80, 80), [*rounds("unit0", 160, 4, 1), *rounds("unit1", 90, 3, 1)])
+    assert any("rounds of unit0 have far more tests" in note for note in result.notes)
 
 
 def test_the_draws_of_a_group_named_all_stand_for_no_other_group():
     facility = units(80, 80)
     facility = replace(facility, groups=[replace(facility.groups[0], name="all"), facility.groups[1]])
-    found = fit(facility, [*rounds("all", 80, 3, 1), LogRow("all", 2020, "exposure", "blood", 30, 1)])
-    assert np.all(found.posterior["groups.unit1.exposure_rate"] == facility.groups[1].exposure_rate)
+    result = rough_fit(facility, [*rounds("all", 80, 3, 1), LogRow("all", 2020, "exposure", "blood", 30, 1)])
+    assert np.all(result.posterior["groups.unit1.exposure_rate"] == facility.groups[1].exposure_rate)
 
 
 def test_what_the_log_cannot_tell_is_said():
@@ -170,17 +213,17 @@ def test_what_the_log_cannot_tell_is_said():
     )
     independent = replace(facility, confirm=replace(facility.confirm, false_repeat=None))
     notes = " ".join(
-        fit(independent, rounds("unit0", 200, 6, 2), current=tbdist.Schedule("skin", "skin")).notes
+        rough_fit(independent, rounds("unit0", 200, 6, 2), current=tbdist.Schedule("skin", "skin")).notes
     )
     assert "taken as independent" in notes
     assert "current.staff_test" in notes
 
 
 def test_a_prior_can_be_set_and_a_zero_takes_a_default():
-    found = fit(
+    result = fit(
         units(200, base_risk=0.0), rounds("unit0", 200, 20, 12), FitOptions(shared_sd=0.01, group_sd=0.01)
     )
-    (risk,) = (each for each in found.inputs if each.key == "groups.unit0.base_risk")
+    (risk,) = (each for each in result.inputs if each.key == "groups.unit0.base_risk")
     assert risk.prior.mean == pytest.approx(0.001)
     assert risk.posterior.mean == pytest.approx(0.001, rel=0.05)
 

@@ -1,5 +1,6 @@
-"""From an experiment with a testing log to the whole fit."""
+"""Fits an experiment's facility to its testing log, and advises each group."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,24 +8,28 @@ import numpy as np
 from tbdist.engine import Progress
 from tbdist.errors import InputError
 from tbdist.experiment.experiment import Experiment
+from tbdist.model.catalogue import NO_TEST
+from tbdist.model.facility import Facility
 from tbdist.model.history import REASONS, ROUTINE, History
 from tbdist.model.policies import Schedule
 from tbdist.model.values import Values
-from tbdist.tasks.fit import estimates, notes
-from tbdist.tasks.fit.checks import Checks, unlike_others
-from tbdist.tasks.fit.decisions import Decisions, decisions
+from tbdist.tasks.fit.checks import outlying_groups, predictive_checks
+from tbdist.tasks.fit.decisions import Decisions, decide
+from tbdist.tasks.fit.estimates import facility_at_means, fitted_inputs, posterior_columns, prior_shares
 from tbdist.tasks.fit.likelihood import Likelihood
+from tbdist.tasks.fit.next_round import triggers, unexpected_counts
+from tbdist.tasks.fit.notes import fit_notes
 from tbdist.tasks.fit.options import FitOptions
-from tbdist.tasks.fit.posterior import posterior_of
-from tbdist.tasks.fit.priors import Inputs, Priors
+from tbdist.tasks.fit.priors import InputDraws, Priors
 from tbdist.tasks.fit.result import MOSTLY_PRIOR, Fit, FittedGroup
-from tbdist.tasks.fit.trigger import triggers, unexpected_counts
+from tbdist.tasks.fit.sampler import sample_posterior
 from tbdist.tasks.spread import Spread
 
 
 def checked_log(experiment: Experiment) -> tuple[History, list[Schedule]]:
-    """The log and today's schedules, if they can be fitted."""
-    facility, history, today = experiment.facility, experiment.history, []
+    """Returns the log and today's schedules, or raises `InputError` if they cannot be fitted."""
+    facility = experiment.facility
+    history = experiment.history
     if history is None:
         raise InputError(
             "history.file is not set, but a fit needs a testing log. "
@@ -37,45 +42,47 @@ def checked_log(experiment: Experiment) -> tuple[History, list[Schedule]]:
             "infection.persistent is false, but a fit to a testing log needs true: a test also finds infections "
             "from earlier years. facility=clinical sets it."
         )
-    for name in dict.fromkeys(row.group for row in history.rows):
-        facility.index(name, "The log")
+    for row in history.rows:
+        facility.index(row.group, "The log")
+    today = []
     for name, policy in zip(facility.names, experiment.today, strict=True):
         if not isinstance(policy, Schedule):
             raise InputError(
                 f"current is a {type(policy).__name__} for {name!r}, but a fit needs a Schedule."
             )
         today.append(policy)
-    experiment.models()
+    experiment.models()  # refuses an overloaded clinic before the chains run
     return history, today
 
 
-def _next_tests(names: tuple[str, ...], history: History, today: list[Schedule]) -> list[str]:
-    """The test of each group's last routine round, or else of today's policy."""
-    tests = {name: s.staff_test if s.every else s.hire_test for name, s in zip(names, today, strict=True)}
-    rounds = sorted(
-        (row for row in history.rows if row.reason == ROUTINE), key=lambda row: (row.year, row.tested)
-    )
-    return list((tests | {row.group: row.test for row in rounds}).values())
+def _next_tests(facility: Facility, history: History, today: Sequence[Schedule]) -> list[str]:
+    """Returns the test of each group's last routine round, or else one that it takes today."""
+    tests = {}
+    for name, schedule in zip(facility.names, today, strict=True):
+        taken = (schedule.staff_test, schedule.hire_test, facility.exposure.test)
+        tests[name] = next(test for test in taken if test != NO_TEST)
+    for row in sorted(history.rows, key=lambda row: (row.year, row.tested)):
+        if row.reason == ROUTINE:
+            tests[row.group] = row.test
+    return list(tests.values())
 
 
-def _groups(
+def _fitted_groups(
     priors: Priors,
     likelihood: Likelihood,
-    inputs: Inputs,
+    inputs: InputDraws,
     decided: Decisions,
-    tests: list[str],
+    next_tests: Sequence[str],
     has_data: np.ndarray,
 ) -> tuple[FittedGroup, ...]:
-    facility = decided.costing.facility
-    allowed = decided.costing.allowed
-    best = decided.paying if decided.recommended is None else decided.recommended
-    schedules = allowed.plan(best)
-    counts = triggers(priors, likelihood, inputs, decided, best, tests)
-    next_round = likelihood.next_round(inputs, likelihood.course.shares(inputs), tests)
-    positive, true, twice, true_twice = np.mean(next_round, axis=1)
-    unexpected = unexpected_counts(Values(facility)["headcount"].astype(int), next_round.twice)
-    is_mostly_prior = estimates.prior_shares(priors, inputs, "base_risk") > MOSTLY_PRIOR
+    facility = likelihood.facility
+    allowed = decided.pricer.allowed
     blocks = {g: block for block in allowed.blocks for g in block.groups}
+    trigger_counts = triggers(priors, likelihood, inputs, decided, next_tests)
+    next_round = likelihood.next_round(inputs, likelihood.cohort.infected_shares(inputs), next_tests)
+    unexpected = unexpected_counts(Values(facility)["headcount"].astype(int), next_round.confirmed)
+    positive, true_positive, confirmed, true_confirmed = np.mean(next_round, axis=1)
+    is_mostly_prior = prior_shares(priors, inputs, "base_risk") > MOSTLY_PRIOR
     return tuple(
         FittedGroup(
             name=name,
@@ -83,47 +90,46 @@ def _groups(
             prevalence=Spread.of(inputs["prevalence"][:, g]),
             break_even_risk=decided.break_even_risks[g],
             chance_testing_pays=float(decided.chance_testing_pays[g]),
-            schedule=schedules[g],
-            trigger=counts[g],
-            trigger_test=tests[g],
+            schedule=allowed.schedules[decided.advised[g]],
+            trigger=trigger_counts[g],
+            trigger_test=next_tests[g],
             unexpected_from=unexpected[g],
-            chance_true=float(true[g] / positive[g]),
-            chance_true_if_confirmed=float(true_twice[g] / twice[g]),
+            chance_true=float(true_positive[g] / positive[g]),
+            chance_true_if_confirmed=float(true_confirmed[g] / confirmed[g]),
             is_mostly_prior=bool(is_mostly_prior[g]),
             has_data=bool(has_data[g]),
             is_required=bool(allowed.has_routine_test[list(blocks[g].options)].all()),
             is_shared=len(blocks[g].groups) > 1,
-            is_for_limits=bool(best[g] != decided.paying[g]),
+            is_for_limits=bool(decided.advised[g] != decided.cheapest[g]),
         )
         for g, name in enumerate(facility.names)
     )
 
 
 def fit_of(experiment: Experiment, progress: Progress) -> Fit:
-    (history, today), facility, seed = checked_log(experiment), experiment.facility, experiment.seed
+    """Draws from the posterior, checks the model against the log, and chooses schedules."""
+    history, today = checked_log(experiment)
+    facility = experiment.facility
     priors = Priors.of(facility, history, experiment.section(FitOptions))
     likelihood = Likelihood(facility, history, today)
-    posterior = posterior_of(priors, likelihood, seed, progress)
-    inputs = priors.inputs(posterior.shared, posterior.own)
-    fitted, checks = estimates.at_means(facility, priors, inputs), Checks(likelihood, history, inputs)
+    inputs, convergence = sample_posterior(priors, likelihood, experiment.seed, progress)
+
     has_data = np.isin(facility.names, list(history.groups_with(*REASONS)))
-    decided = decisions(replace(experiment, facility=fitted), inputs, progress)
-    tests = _next_tests(facility.names, history, today)
+    predicted, flags = predictive_checks(likelihood, history, inputs, experiment.seed)
+    flags += outlying_groups(facility.names, priors, inputs, has_data)
+
+    fitted = facility_at_means(facility, priors, inputs)
+    decided = decide(replace(experiment, facility=fitted), inputs, progress)
+    next_tests = _next_tests(facility, history, today)
     return Fit(
         facility=fitted,
-        groups=_groups(priors, likelihood, inputs, decided, tests, has_data),
-        posterior=estimates.posterior_columns(facility, priors, inputs),
-        inputs=estimates.estimates(facility, priors, inputs),
-        predicted=tuple(checks.predicted(np.random.default_rng([seed, 12]))),
-        flags=(*checks.flags(), *unlike_others(facility.names, priors, inputs, has_data)),
-        convergence=posterior.convergence,
-        notes=(
-            *notes.about_chains(posterior.convergence),
-            *notes.about_repeats(facility, history),
-            *notes.about_rounds(facility, history, today),
-            *notes.about_facility(facility, history),
-            *history.notes,
-        ),
-        meets_limits=decided.recommended is not None,
+        groups=_fitted_groups(priors, likelihood, inputs, decided, next_tests, has_data),
+        posterior=posterior_columns(facility, priors, inputs),
+        inputs=fitted_inputs(facility, priors, inputs),
+        predicted=tuple(predicted),
+        flags=tuple(flags),
+        convergence=convergence,
+        notes=fit_notes(facility, history, today, convergence),
+        meets_limits=decided.meets_limits,
         _experiment=experiment,
     )

@@ -1,4 +1,4 @@
-"""Which schedules to recommend over the posterior, and how often a routine test pays."""
+"""Recommends schedules over the posterior, and finds how often a routine test pays."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from tbdist.experiment.experiment import Experiment
 from tbdist.model.batch import ModelBatch
 from tbdist.model.limits import Limits
 from tbdist.model.values import Values
-from tbdist.tasks.fit.priors import Inputs
+from tbdist.tasks.fit.priors import InputDraws
 
 _ACCURACY = Accuracy(tail=1e-5, tolerance=0.05, is_in_full=False)
 """The draws only correct the costs at the posterior means, and differ from each other by far more than this."""
@@ -32,7 +32,7 @@ class DrawCosts(NamedTuple):
     noise: np.ndarray
 
 
-class Costing:
+class DrawPricer:
     """Prices schedules at other values of the fitted inputs.
 
     The clinic's waits and the risks from other groups stay as they are at the posterior means.
@@ -45,7 +45,7 @@ class Costing:
         self._seed = experiment.seed
         self._outside_risk = self.batch.base_risk - Values(self.facility).base_risk
 
-    def _at(self, inputs: Inputs) -> ModelBatch:
+    def _at(self, inputs: InputDraws) -> ModelBatch:
         batch = ModelBatch.of(Values(self.facility, inputs), self._seed, self.batch.waits)
         return replace(
             batch,
@@ -54,7 +54,7 @@ class Costing:
             share_price=np.broadcast_to(self.batch.share_price, batch.shape),
         )
 
-    def costs(self, inputs: Inputs) -> DrawCosts:
+    def costs(self, inputs: InputDraws) -> DrawCosts:
         """Prices every schedule that some group may follow."""
         options = np.flatnonzero(self.allowed.mask.any(axis=0))
         pricer = Pricer(self._at(inputs), _ACCURACY)
@@ -65,7 +65,7 @@ class Costing:
         table.costs[:, ~self.allowed.mask] = np.inf
         return table
 
-    def some_costs(self, inputs: Inputs, wanted: np.ndarray) -> DrawCosts:
+    def some_costs(self, inputs: InputDraws, wanted: np.ndarray) -> DrawCosts:
         """Prices only the schedules that `wanted[group, option]` marks."""
         batch = self._at(inputs)
         groups, options = np.nonzero(wanted)
@@ -86,20 +86,21 @@ class Decisions(NamedTuple):
 
     Attributes:
         mean_costs: Estimates of the means over the draws, as [group, option].
-        paying: The option that is best on average, limits aside.
-        recommended: The same within the limits. None if no schedules keep them.
+        cheapest: The option that is best on average, limits aside.
+        advised: The same within the limits, if any schedules keep them.
         chance_testing_pays: The share of draws whose best schedule, limits aside, has a routine test.
     """
 
-    costing: Costing
+    pricer: DrawPricer
     mean_costs: np.ndarray
-    paying: np.ndarray
-    recommended: np.ndarray | None
+    cheapest: np.ndarray
+    advised: np.ndarray
+    meets_limits: bool
     chance_testing_pays: np.ndarray
     break_even_risks: list[float | None]
 
 
-def decisions(fitted: Experiment, inputs: Inputs, progress: Progress) -> Decisions:
+def decide(fitted: Experiment, inputs: InputDraws, progress: Progress) -> Decisions:
     """Recommends the schedules of least mean cost that keep the limits at the posterior means.
 
     `fitted` is the experiment at those means, and `inputs` are the draws.
@@ -108,20 +109,21 @@ def decisions(fitted: Experiment, inputs: Inputs, progress: Progress) -> Decisio
     without_limits = replace(requirements, limits=Limits())
     risks = Values(fitted.facility).base_risk
     with fitted.evaluating(QUICK if fitted.is_coupled else SCREENING, progress) as evaluator:
-        costing = Costing(fitted, recommend(evaluator, without_limits).screening)
-        mean_costs, chance_testing_pays = _over_the_draws(costing, inputs)
-        extra_costs = _beyond_the_means(costing, mean_costs, risks)
-        (paying,) = recommend(evaluator, without_limits, extra_costs=extra_costs).options
+        pricer = DrawPricer(fitted, recommend(evaluator, without_limits).screening)
+        mean_costs, chance_testing_pays = _over_the_draws(pricer, inputs)
+        extra_costs = _beyond_the_means(pricer, mean_costs, risks)
+        (cheapest,) = recommend(evaluator, without_limits, extra_costs=extra_costs).options
         best = recommend(evaluator, requirements, extra_costs=extra_costs)
-    recommended = best.options[0] if best.plan else None
-    break_evens = break_even_risks(costing.batch, risks, costing.allowed)
-    return Decisions(costing, mean_costs, paying, recommended, chance_testing_pays, break_evens)
+    meets_limits = best.plan is not None
+    advised = best.options[0] if meets_limits else cheapest
+    break_evens = break_even_risks(pricer.batch, risks, pricer.allowed)
+    return Decisions(pricer, mean_costs, cheapest, advised, meets_limits, chance_testing_pays, break_evens)
 
 
-def _beyond_the_means(costing: Costing, mean_costs: np.ndarray, risks: np.ndarray) -> np.ndarray:
+def _beyond_the_means(pricer: DrawPricer, mean_costs: np.ndarray, risks: np.ndarray) -> np.ndarray:
     """Returns how much more each schedule costs on average than at the means, against its group's cheapest."""
-    (at_means,), (noise,) = costing.costs({"base_risk": risks[None]})
-    mask = costing.allowed.mask
+    (at_means,), (noise,) = pricer.costs({"base_risk": risks[None]})
+    mask = pricer.allowed.mask
     extra = np.subtract(mean_costs, at_means, where=mask, out=np.zeros(mask.shape))
     cheapest = mean_costs.argmin(axis=1, keepdims=True)
     extra -= np.take_along_axis(extra, cheapest, axis=1)
@@ -129,7 +131,7 @@ def _beyond_the_means(costing: Costing, mean_costs: np.ndarray, risks: np.ndarra
     return np.where(mask & ~is_noise, extra, 0.0)
 
 
-def _stratified(inputs: Inputs, allowed: AllowedSchedules) -> Inputs:
+def _stratified(inputs: InputDraws, allowed: AllowedSchedules) -> InputDraws:
     """Returns, for each block, draws that are evenly spread over its risk, and then the most extreme."""
     risks = inputs["base_risk"]
     ranks = [*((np.arange(_STRATA) + 0.5) * len(risks) / _STRATA).astype(int), *_EXTREME_RANKS]
@@ -153,14 +155,14 @@ def _contenders(costs: np.ndarray, allowed: AllowedSchedules) -> np.ndarray:
     return contends
 
 
-def _over_the_draws(costing: Costing, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+def _over_the_draws(pricer: DrawPricer, inputs: InputDraws) -> tuple[np.ndarray, np.ndarray]:
     """Returns the mean costs as [group, option], and each group's share of draws in which a routine test pays.
 
     A few draws show which schedules contend. Where several do, they are priced in every draw.
     """
-    allowed = costing.allowed
+    allowed = pricer.allowed
     count = len(inputs["base_risk"])
-    sample = costing.costs(_stratified(inputs, allowed)).costs
+    sample = pricer.costs(_stratified(inputs, allowed)).costs
     means = sample[:_STRATA].mean(axis=0)
     best = allowed.cheapest(means)
     contends = _contenders(sample, allowed)
@@ -173,9 +175,8 @@ def _over_the_draws(costing: Costing, inputs: Inputs) -> tuple[np.ndarray, np.nd
     times_paying = np.zeros(len(means))
     draws_at_once = max(1, _PAIRS_AT_ONCE // max(int(wanted.sum()), len(means)))
     for first in range(0, count, draws_at_once):
-        priced = costing.some_costs(
-            {key: draws[first : first + draws_at_once] for key, draws in inputs.items()}, wanted
-        )
+        some = {key: draws[first : first + draws_at_once] for key, draws in inputs.items()}
+        priced = pricer.some_costs(some, wanted)
         total += priced.costs.sum(axis=0)
         times_paying += allowed.has_routine_test[allowed.cheapest(*priced)].sum(axis=0)
     # The others keep their distance from the best, as the few draws gave it.

@@ -1,71 +1,82 @@
-"""The posterior by input: as columns of draws, beside the priors, and as a facility at the means."""
+"""Summarises the posterior by input: as columns of draws, beside the priors, and as a facility at the means."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from tbdist.model.facility import Facility
-from tbdist.tasks.fit.priors import OWN, Inputs, Priors, logit, shifted
+from tbdist.model.facility import COLUMNS, EVERY_GROUP, Facility
+from tbdist.model.person import FALSE_REPEAT
+from tbdist.model.values import Values, facility_with
+from tbdist.tasks.fit.priors import OWN, InputDraws, Priors, logit, shifted
 from tbdist.tasks.fit.result import Fitted
 from tbdist.tasks.spread import Spread
 
-REPEAT = "confirm.false_repeat"
+REPEAT = FALSE_REPEAT
 
 
-def _columns(facility: Facility, priors: Priors) -> Iterator[tuple[str, str, int]]:
-    """Each column's name, its input, and a group that has its values.
+class _PosteriorColumn(NamedTuple):
+    """A column's name, its input's key in `InputDraws`, and a group that has its values."""
 
-    Groups with one centre share an input's draws. So the commonest stands as `all`, which a group's own overrides.
+    name: str
+    key: str
+    group: int
+
+
+def _columns_of_input(facility: Facility, priors: Priors, key: str) -> list[_PosteriorColumn]:
+    """Returns an input's columns.
+
+    Groups with one centre have the same draws of a shared input. So the commonest centre stands as `all`, and
+    another group's own column overrides it.
     """
-    for key, is_fitted in priors.is_fitted.items():
-        centres, apart = priors.centres[key], is_fitted
-        if key == REPEAT:
-            yield from [(key, key, 0)] * bool(is_fitted.any())
-            continue
-        if "all" in facility.names and is_fitted[facility.index("all")]:
-            # That group's column will be read as every group's, so each of the others needs its own.
-            apart = np.ones_like(is_fitted)
-        elif key not in OWN and is_fitted.all():
-            _, first, counts = np.unique(centres, return_index=True, return_counts=True)
-            usual = int(first[counts.argmax()])
-            yield f"groups.all.{key}", key, usual
-            apart = centres != centres[usual]
-        for g in np.flatnonzero(apart).tolist():
-            yield f"groups.{facility.names[g]}.{key}", key, g
+    is_fitted = priors.is_fitted[key]
+    if key not in COLUMNS:
+        return [_PosteriorColumn(key, key, 0)] if is_fitted.any() else []
+    columns = []
+    needs_own = is_fitted
+    if EVERY_GROUP in facility.names and is_fitted[facility.index(EVERY_GROUP)]:
+        # That group's column will be read as every group's, so each of the others needs its own.
+        needs_own = np.ones_like(is_fitted)
+    elif key not in OWN and is_fitted.all():
+        centres = priors.centres[key]
+        _, first_groups, counts = np.unique(centres, return_index=True, return_counts=True)
+        commonest = int(first_groups[counts.argmax()])
+        columns.append(_PosteriorColumn(f"groups.{EVERY_GROUP}.{key}", key, commonest))
+        needs_own = centres != centres[commonest]
+    for g in np.flatnonzero(needs_own).tolist():
+        columns.append(_PosteriorColumn(f"groups.{facility.names[g]}.{key}", key, g))
+    return columns
 
 
-def posterior_columns(facility: Facility, priors: Priors, inputs: Inputs) -> dict[str, np.ndarray]:
+def _columns(facility: Facility, priors: Priors) -> list[_PosteriorColumn]:
+    return [column for key in priors.centres for column in _columns_of_input(facility, priors, key)]
+
+
+def posterior_columns(facility: Facility, priors: Priors, inputs: InputDraws) -> dict[str, np.ndarray]:
+    """Returns the draws by the keys that `sensitivity.draws_file` takes."""
     return {name: inputs[key][:, g].copy() for name, key, g in _columns(facility, priors)}
 
 
-def prior_shares(priors: Priors, inputs: Inputs, key: str) -> np.ndarray:
-    """By group: the posterior's variance over the prior's, on the logit scale."""
+def prior_shares(priors: Priors, inputs: InputDraws, key: str) -> np.ndarray:
+    """Returns each group's posterior variance over its prior variance, on the logit scale."""
     return logit(np.clip(inputs[key], 1e-300, 1 - 1e-16)).var(axis=0) / priors.variance(key)
 
 
-def estimates(facility: Facility, priors: Priors, inputs: Inputs) -> tuple[Fitted, ...]:
-    shares, reaches = (
-        {key: prior_shares(priors, inputs, key) for key in inputs},
-        {key: priors.reach(key) for key in inputs},
-    )
-    return tuple(
-        Fitted(
-            name,
-            Spread(*shifted(priors.centres[key][g], reaches[key] * np.array([0, -1, 1])).tolist()),
-            Spread.of(inputs[key][:, g]),
-            float(shares[key][g]),
+def fitted_inputs(facility: Facility, priors: Priors, inputs: InputDraws) -> tuple[Fitted, ...]:
+    """Returns each column's prior and posterior."""
+    shares = {key: prior_shares(priors, inputs, key) for key in inputs}
+    half_widths = {key: priors.half_width(key) for key in inputs}
+    fitted = []
+    for name, key, g in _columns(facility, priors):
+        prior = shifted(priors.centres[key][g], half_widths[key] * np.array([0, -1, 1]))
+        fitted.append(
+            Fitted(name, Spread(*prior.tolist()), Spread.of(inputs[key][:, g]), float(shares[key][g]))
         )
-        for name, key, g in _columns(facility, priors)
-    )
+    return tuple(fitted)
 
 
-def at_means(facility: Facility, priors: Priors, inputs: Inputs) -> Facility:
-    means = {key: draws.mean(axis=0).tolist() for key, draws in inputs.items()}
-    repeat = means.pop(REPEAT)[0]
-    groups = [
-        replace(group, **{key: own[g] for key, own in means.items() if priors.is_fitted[key][g]})
-        for g, group in enumerate(facility.groups)
-    ]
-    confirm = replace(facility.confirm, false_repeat=None if np.isnan(repeat) else repeat)
-    return replace(facility, groups=groups, confirm=confirm)
+def facility_at_means(facility: Facility, priors: Priors, inputs: InputDraws) -> Facility:
+    stated = Values(facility)
+    means = {
+        key: np.where(priors.is_fitted[key], draws.mean(axis=0), stated[key]) for key, draws in inputs.items()
+    }
+    return facility_with(facility, means)

@@ -15,15 +15,19 @@ class FitOptions:
 
     `base_risk` and `prevalence` each have a shift that all groups share, with `shared_sd`, and each group's own,
     whose deviation is fitted and has the median `group_sd` or `prevalence_sd`. Other inputs have `other_sd`. The
-    chains run until they agree, or for `max_steps`.
+    chains run until they converge, or for `max_steps`.
     """
 
-    shared_sd: float = setting(_DEVIATION, 1.0)
-    group_sd: float = setting(_DEVIATION, 0.7)
-    prevalence_sd: float = setting(_DEVIATION, 0.5)
-    other_sd: float = setting(_DEVIATION, 0.5)
-    draws: int = setting(Number(64, MOST_DRAWS, whole=True), 1024)
-    max_steps: int = setting(Number(50, 1_000_000, whole=True), 20_000)
+    shared_sd: float = setting(
+        _DEVIATION, 1.0, "Prior deviation of the shifts in risk and prevalence that all groups share"
+    )
+    group_sd: float = setting(_DEVIATION, 0.7, "Prior median of the deviation between groups' risks")
+    prevalence_sd: float = setting(
+        _DEVIATION, 0.5, "Prior median of the deviation between groups' prevalences"
+    )
+    other_sd: float = setting(_DEVIATION, 0.5, "Prior deviation of the other fitted inputs")
+    draws: int = setting(Number(64, MOST_DRAWS, whole=True), 1024, "Draws to keep from the posterior")
+    max_steps: int = setting(Number(50, 1_000_000, whole=True), 20_000, "Most steps of each Markov chain")
 
     def __post_init__(self) -> None:
         validate(self, "fit.")

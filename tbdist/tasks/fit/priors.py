@@ -1,4 +1,8 @@
-"""The unknowns, as standard normal scores, and the inputs that they stand for."""
+"""The priors. Each unknown is a standard normal score, which shifts an input on the logit scale.
+
+`shared[draw, score]` has a score for each of `Priors.shared_inputs`, and ends with the shifts and then the
+deviations between groups of the `POOLED` inputs. `own[input, draw, group]` has a score for each of `OWN`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,39 +12,28 @@ from scipy import special
 
 from tbdist.model.facility import Facility
 from tbdist.model.history import EXPOSURE, HIRE, ROUTINE, History
+from tbdist.model.person import FALSE_REPEAT
 from tbdist.model.values import Values
 from tbdist.tasks.fit.options import FitOptions
 
 POOLED = ("base_risk", "prevalence")
+"""The inputs with a hierarchical prior: a shift that all groups share, and each group's own around it."""
 OWN = (*POOLED, "exposure_rate")
-"""The inputs in which each group has a score of its own."""
 
-SHIFTED = ("skin_fp", "blood_fp", "skin_fn", "blood_fn", "confirm.false_repeat", "traced")
-"""Those with one shift for all groups. The shared scores are these, then each of `POOLED`'s shift and spread."""
+SHIFT_SCORES = slice(-2 * len(POOLED), -len(POOLED))
+DEVIATION_SCORES = slice(-len(POOLED), None)
 
-SHIFTS = slice(len(SHIFTED), len(SHIFTED) + len(POOLED))
-SPREADS = slice(SHIFTS.stop, SHIFTS.stop + len(POOLED))
-_SPREAD_SD, _SPREAD_SD_WITHOUT_HIRES = 0.6, 0.15
-"""Of the logarithm of a spread between groups. The second is that of `prevalence` where most groups log no hires.
+_LOG_DEVIATION_SD = 0.6
+"""Of the logarithm of a deviation between groups."""
+_LOG_DEVIATION_SD_WITHOUT_HIRES = 0.15
+"""That of `prevalence`, where most groups log no hires.
 
 Nothing could then rule out that a risky group has most of its hires infected, so the prior has to.
 """
+_HIGHEST_CENTRE = 0.99
 
-IN_PLACE_OF_ZERO = {
-    "base_risk": 0.001,
-    "prevalence": 0.02,
-    "exposure_rate": 0.01,
-    "traced": 0.25,
-    "skin_fp": 0.005,
-    "blood_fp": 0.005,
-    "skin_fn": 0.05,
-    "blood_fn": 0.05,
-    "confirm.false_repeat": 0.05,
-}
-_HIGHEST = 0.99
-
-Inputs = dict[str, np.ndarray]
-"""Chances by key, as [draw, group]. An unset one is NaN."""
+InputDraws = dict[str, np.ndarray]
+"""The fitted inputs by their keys in `Values`, as [draw, group]. An unset one is NaN."""
 
 
 def logit(chance: np.ndarray) -> np.ndarray:
@@ -48,91 +41,119 @@ def logit(chance: np.ndarray) -> np.ndarray:
 
 
 def shifted(chance: np.ndarray, shift: np.ndarray) -> np.ndarray:
-    """On the logit scale. A chance of 0 stays 0."""
+    """Adds a shift to a chance's logit. A chance of 0 stays 0."""
     odds = chance * np.exp(shift)
     return odds / (odds + (1 - chance))
 
 
 @dataclass(frozen=True, eq=False)
 class Priors:
-    """`centres[key]` are the medians by group. Where `is_fitted[key]` is false, an input keeps the facility's value."""
+    """Turns scores into inputs.
+
+    Attributes:
+        centres: Each input's prior median, by group.
+        is_fitted: By input and group. Where it is false, the input keeps the facility's value.
+        shared_inputs: The inputs that have one shift for all groups, and no other.
+        lacks_hires: Whether most groups with routine rounds log no tests at hire.
+    """
 
     centres: Mapping[str, np.ndarray]
     is_fitted: Mapping[str, np.ndarray]
+    shared_inputs: tuple[str, ...]
     options: FitOptions
     lacks_hires: bool
 
     @classmethod
     def of(cls, facility: Facility, history: History, options: FitOptions) -> "Priors":
-        values, everywhere = Values(facility), np.ones(len(facility.groups), dtype=bool)
-        stated = {
-            key: (values.base_risk if key == "base_risk" else values[key]) * everywhere
-            for key in IN_PLACE_OF_ZERO
-        }
-        exposed = np.isin(facility.names, [row.group for row in history.rows if row.reason == EXPOSURE])
-        is_fitted = {key: ~np.isnan(own) for key, own in stated.items()}
-        is_fitted |= {"exposure_rate": exposed, "traced": exposed | (exposed.any() & (stated["traced"] > 0))}
-        centres = {
-            key: np.where(
-                is_fitted[key], np.minimum(np.where(own, own, IN_PLACE_OF_ZERO[key]), _HIGHEST), own
-            )
-            for key, own in stated.items()
-        }
-        with_rounds = history.groups_with(ROUTINE)
-        return cls(
-            centres, is_fitted, options, 2 * len(with_rounds - history.groups_with(HIRE)) > len(with_rounds)
+        """Centres the priors on the facility's values."""
+        tests = facility.catalogue.tests
+        errors = {test.fp_key: 0.005 for test in tests} | {test.fn_key: 0.05 for test in tests}
+        errors[FALSE_REPEAT] = 0.05
+        in_place_of_zero = {"base_risk": 0.001, "prevalence": 0.02, "exposure_rate": 0.01, "traced": 0.25}
+        in_place_of_zero |= errors
+
+        values = Values(facility)
+        stated = {key: np.broadcast_to(values[key], values.shape) for key in in_place_of_zero}
+        stated["base_risk"] = values.base_risk
+        is_fitted = {key: ~np.isnan(by_group) for key, by_group in stated.items()}
+        logs_exposures = np.isin(
+            facility.names, [row.group for row in history.rows if row.reason == EXPOSURE]
         )
+        is_fitted["exposure_rate"] = logs_exposures
+        is_fitted["traced"] = logs_exposures | (logs_exposures.any() & (stated["traced"] > 0))
+
+        centres = {}
+        for key, by_group in stated.items():
+            centre = np.minimum(np.where(by_group == 0, in_place_of_zero[key], by_group), _HIGHEST_CENTRE)
+            centres[key] = np.where(is_fitted[key], centre, by_group)
+
+        with_rounds = history.groups_with(ROUTINE)
+        lacks_hires = 2 * len(with_rounds - history.groups_with(HIRE)) > len(with_rounds)
+        return cls(centres, is_fitted, (*errors, "traced"), options, lacks_hires)
+
+    def sample(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Draws `shared` and `own` scores from the priors."""
+        shared = rng.standard_normal((count, len(self.shared_inputs) + 2 * len(POOLED)))
+        own = rng.standard_normal((len(OWN), count, len(self.centres["base_risk"])))
+        return shared, own
 
     @property
-    def spread_deviations(self) -> np.ndarray:
-        return np.array([_SPREAD_SD, _SPREAD_SD_WITHOUT_HIRES if self.lacks_hires else _SPREAD_SD])
-
-    @property
-    def usual_spreads(self) -> np.ndarray:
+    def median_deviations(self) -> np.ndarray:
+        """For each of `POOLED`, the median of its lognormal deviation between groups."""
         return np.array([self.options.group_sd, self.options.prevalence_sd])
 
-    def spreads(self, key: str, scores: np.ndarray) -> np.ndarray:
+    @property
+    def log_deviation_sds(self) -> np.ndarray:
+        """For each of `POOLED`, the standard deviation of that deviation's logarithm."""
+        of_prevalence = _LOG_DEVIATION_SD_WITHOUT_HIRES if self.lacks_hires else _LOG_DEVIATION_SD
+        return np.array([_LOG_DEVIATION_SD, of_prevalence])
+
+    def deviations_at(self, key: str, scores: np.ndarray) -> np.ndarray:
+        """Returns one pooled input's deviation between groups at each score."""
         k = POOLED.index(key)
-        return self.usual_spreads[k] * np.exp(self.spread_deviations[k] * scores)
+        return self.median_deviations[k] * np.exp(self.log_deviation_sds[k] * scores)
 
-    def pooling(self, shared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From [draw, score] to the shifts and the spreads of `POOLED`, as [input, draw, 1]."""
-        shifts, spreads = (shared[:, part].T[..., None] for part in (SHIFTS, SPREADS))
-        return self.options.shared_sd * shifts, self.usual_spreads[:, None, None] * np.exp(
-            self.spread_deviations[:, None, None] * spreads
-        )
+    def hyperparameters(self, shared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the shared shifts of `POOLED` and their deviations between groups, as [input, draw, 1]."""
+        shifts = self.options.shared_sd * shared[:, SHIFT_SCORES]
+        deviations = self.median_deviations * np.exp(self.log_deviation_sds * shared[:, DEVIATION_SCORES])
+        return shifts.T[..., None], deviations.T[..., None]
 
-    def shifted_input(self, key: str, scores: np.ndarray) -> np.ndarray:
+    def departures(self, shared: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """Returns how far the logits of `POOLED` lie from their centres, as [input, draw, group]."""
+        shifts, deviations = self.hyperparameters(shared)
+        return shifts + deviations * own[: len(POOLED)]
+
+    def _unpooled(self, key: str, scores: np.ndarray) -> np.ndarray:
         return shifted(self.centres[key], self.options.other_sd * self.is_fitted[key] * scores)
 
-    def own_inputs(self, shared: np.ndarray, own: np.ndarray) -> Inputs:
-        """`own` is [input, draw, group]."""
-        shifts, spreads = self.pooling(shared)
-        pooled = {
-            key: shifted(self.centres[key], shifts[k] + spreads[k] * own[k]) for k, key in enumerate(POOLED)
-        }
-        return pooled | {"exposure_rate": self.shifted_input("exposure_rate", own[-1])}
+    def shared_input(self, key: str, shared: np.ndarray) -> np.ndarray:
+        """Returns one of `shared_inputs`, as [draw, group]."""
+        return self._unpooled(key, shared[:, self.shared_inputs.index(key), None])
 
-    def shifted_inputs(self, shared: np.ndarray) -> Inputs:
-        return {key: self.shifted_input(key, shared[:, [k]]) for k, key in enumerate(SHIFTED)}
+    def inputs(self, shared: np.ndarray, own: np.ndarray) -> InputDraws:
+        """Returns the inputs that the scores stand for."""
+        inputs = {}
+        for key, departure in zip(POOLED, self.departures(shared, own), strict=True):
+            inputs[key] = shifted(self.centres[key], departure)
+        inputs["exposure_rate"] = self._unpooled("exposure_rate", own[OWN.index("exposure_rate")])
+        for key in self.shared_inputs:
+            inputs[key] = self.shared_input(key, shared)
+        return inputs
 
-    def inputs(self, shared: np.ndarray, own: np.ndarray) -> Inputs:
-        return self.own_inputs(shared, own) | self.shifted_inputs(shared)
-
-    def _deviations(self, key: str) -> np.ndarray:
-        """On the logit scale, the prior is an even mixture of normals with these deviations."""
+    def _mixture_sds(self, key: str) -> np.ndarray:
+        """Returns the standard deviations of the normals whose even mixture is the prior of an input's logit."""
         if key not in POOLED:
             return np.array([self.options.other_sd])
-        return np.hypot(
-            self.options.shared_sd, self.spreads(key, special.ndtri(np.linspace(0.001, 0.999, 500)))
-        )
+        scores = special.ndtri(np.linspace(0.001, 0.999, 500))
+        return np.hypot(self.options.shared_sd, self.deviations_at(key, scores))
 
     def variance(self, key: str) -> float:
-        """On the logit scale."""
-        return float((self._deviations(key) ** 2).mean())
+        """Returns the prior variance of an input's logit."""
+        return float((self._mixture_sds(key) ** 2).mean())
 
-    def reach(self, key: str) -> float:
-        """On the logit scale, 95% of the prior lies within this of its centre."""
-        deviations = self._deviations(key)
-        reaches = np.linspace(0, 2, 200) * deviations.max()
-        return float(np.interp(0.975, special.ndtr(reaches[:, None] / deviations).mean(axis=1), reaches))
+    def half_width(self, key: str) -> float:
+        """Returns half the width of the prior's 95% interval for an input's logit."""
+        sds = self._mixture_sds(key)
+        widths = np.linspace(0, 2, 200) * sds.max()
+        return float(np.interp(0.975, special.ndtr(widths[:, None] / sds).mean(axis=1), widths))

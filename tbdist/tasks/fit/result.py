@@ -8,12 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from tbdist.experiment.experiment import Experiment
-from tbdist.model.facility import Facility
+from tbdist.model.facility import EVERY_GROUP, Facility, split_group_key
 from tbdist.model.policies import Schedule
 from tbdist.reports.page import Page
 from tbdist.solver.status import INFEASIBLE, OPTIMAL
-from tbdist.storage.formats import arrow_table
-from tbdist.storage.tables import tables_of_rows
 from tbdist.tasks.result import Result
 from tbdist.tasks.spread import Spread
 
@@ -52,9 +50,9 @@ class Fitted(NamedTuple):
 
     @property
     def group(self) -> str | None:
-        """None for an input that groups share."""
-        name = self.key.rpartition(".")[0].partition("groups.")[2]
-        return None if name in ("", "all") else name
+        """The group's name, or None for an input that groups share."""
+        name, _ = split_group_key(self.key)
+        return None if name == EVERY_GROUP else name
 
     @property
     def is_mostly_prior(self) -> bool:
@@ -63,14 +61,17 @@ class Fitted(NamedTuple):
 
 @dataclass(frozen=True)
 class FittedGroup:
-    """`schedule` is the best on average. `chance_true` is that a next routine round's positive is an infection.
+    """One group's fitted risk, and its advice. The next round is one more of `trigger_test`, for the whole group.
 
-    `trigger` is the fewest confirmed positives, in one more round of `trigger_test` for the whole group, after which
-    the best on average has a routine test: 0 if it has one already, and None if no count would do.
-    `unexpected_from` is the fewest that the fit gives a chance of under 1% in that round.
-    `is_required` says that a `max_interval` leaves no choice but routine tests, whether they pay or not. `is_shared`
-    says that the advice is for several groups that share a schedule. `is_for_limits` says that the facility's
-    limits make `schedule` another than the one that would pay.
+    Attributes:
+        schedule: The best on average.
+        trigger: The fewest confirmed positives in the next round after which the best on average has a routine
+            test. It is 0 if it has one already, and None if no count would do.
+        unexpected_from: The fewest in that round that the fit gives a chance of under 1%.
+        chance_true: That a positive in that round is an infection.
+        is_required: Whether a `max_interval` leaves no choice but routine tests, whether they pay or not.
+        is_shared: Whether the advice is for several groups that share a schedule.
+        is_for_limits: Whether the facility's limits make `schedule` another than the one that would pay.
     """
 
     name: str
@@ -162,12 +163,9 @@ class Fit(Result):
         return "\n".join([fit_text(self, self._inputs.today), *notes])
 
     def tables(self) -> dict[str, pa.Table]:
-        from tbdist.tasks.fit.files import fit_record
+        from tbdist.tasks.fit.files import fit_tables
 
-        record = fit_record(self)
-        rows = {name: record[name] for name in ("groups", "inputs", "flags")}
-        counts = [part._asdict() | {"predicted": part.predicted._asdict()} for part in self.predicted]
-        return tables_of_rows(**rows, counts=counts) | {"posterior": arrow_table(self.posterior)}
+        return fit_tables(self)
 
     def _page(self, experiment: Experiment) -> Page:
         from tbdist.tasks.fit.report import fit_page

@@ -79,26 +79,29 @@ def check(experiment: Experiment) -> None:
     checked_log(experiment)
 
 
-def outcome_of(found: Fit, experiment: Experiment, page_folder: str = "") -> Outcome:
+def outcome_of(result: Fit, experiment: Experiment, page_folder: str = "") -> Outcome:
+    """Returns the fit's summary, files and text. `page_folder` goes before the names of the report's files."""
     from tbdist.tasks.fit.report import fit_page
 
-    page = {page_folder + name: content for name, content in fit_page(found, experiment).files().items()}
-    summary = {"status": found.status, "fit": fit_record(found)}
-    return Outcome(summary, fit_files(found) | page, fit_text(found, experiment.today))
+    page = {page_folder + name: content for name, content in fit_page(result, experiment).files().items()}
+    summary = {"status": result.status, "fit": fit_record(result)}
+    return Outcome(summary, fit_files(result) | page, fit_text(result, experiment.today))
 
 
 def reported_fit(experiment: Experiment, progress: Progress) -> Fit:
-    found = fit_of(experiment, progress)
-    for note in (*flag_sentences(found), *found.notes):
+    """Fits, and tells `progress` of the flags and notes."""
+    result = fit_of(experiment, progress)
+    for note in (*flag_sentences(result), *result.notes):
         progress.note(note)
-    return found
+    return result
 
 
 def run(experiment: Experiment, runtime: Runtime) -> Outcome:
     began = time.monotonic()
-    found = reported_fit(experiment, runtime.progress)
-    seconds, outcome = {"fit": time.monotonic() - began}, outcome_of(found, experiment)
-    kept = {"groups_to_test": sum(bool(group.schedule.every) for group in found.groups)}
-    summary = outcome.summary | {"headline": kept, "seconds": seconds}
-    exit_status = InfeasibleLimitsError.exit_status if found.status == INFEASIBLE else 0
+    result = reported_fit(experiment, runtime.progress)
+    seconds = {"fit": time.monotonic() - began}
+    outcome = outcome_of(result, experiment)
+    headline = {"groups_to_test": sum(group.schedule.every is not None for group in result.groups)}
+    summary = outcome.summary | {"headline": headline, "seconds": seconds}
+    exit_status = InfeasibleLimitsError.exit_status if result.status == INFEASIBLE else 0
     return replace(outcome, summary=summary, exit_status=exit_status)

@@ -1,205 +1,324 @@
-"""Markov chains over the posterior, all advanced at once as arrays.
+"""Draws from the posterior by Markov chain Monte Carlo. All chains advance together, as arrays.
 
-A step has three moves, each of which leaves the posterior as it is. Every group's own scores move, and are accepted
-group by group. The shared scores move with the groups' own held. Then the shifts and spreads move with the groups'
-inputs held, which needs no likelihood. The first two are Crank–Nicolson steps, sized by the Fisher information.
+A step has three Metropolis-within-Gibbs moves. Every group's own scores move, and are accepted group by group.
+The shared scores move with the groups' own held. Then the hyperparameters move with the groups' inputs held, which
+needs no likelihood. The first two propose by preconditioned Crank–Nicolson, with steps sized by the Fisher information.
 """
 
-from dataclasses import dataclass, fields
-from typing import Any
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from tbdist.tasks.fit.likelihood import Likelihood
-from tbdist.tasks.fit.priors import OWN, POOLED, SHIFTED, SHIFTS, SPREADS, Priors, logit
-from tbdist.tasks.fit.ridges import Ridges
+from tbdist.engine import Progress
+from tbdist.tasks.fit.convergence import effective_sample_size, r_hat
+from tbdist.tasks.fit.likelihood import Expectation, Likelihood
+from tbdist.tasks.fit.priors import DEVIATION_SCORES, OWN, POOLED, SHIFT_SCORES, InputDraws, Priors, logit
+from tbdist.tasks.fit.reparameterisation import Inflow, SumCoordinates
+from tbdist.tasks.fit.result import Convergence
 
-_NUDGE = 1e-4
+_DIFFERENCE_STEP = 1e-4
 _LONGEST_STEP = 0.95
-_WIDER = 1.3
-_ACCEPTANCE = 0.27
-_SPREAD_TRIES = 3
-_SLIDING = {False: 0.15, True: 0.5}
-"""The share of own moves that follow the inflow, by whether the log lacks hires."""
+_REFERENCE_WIDENING = 1.3
+"""The proposals' reference distribution is this much wider than the chains have been."""
+_TARGET_ACCEPTANCE = 0.27
+_DEVIATION_TRIES = 3
+_INFLOW_MOVES = 0.15
+_INFLOW_MOVES_WITHOUT_HIRES = 0.5
+"""The share of the groups' own moves that follow a level curve of the inflow."""
+
+_FEW_GROUPS = 8
+_CHAINS_FOR_FEW_GROUPS = 32
+_CHAINS = 16
+_TEMPERING_FACTOR = 3.0
+_TEMPERED_STEPS = 20
+_TUNING_STEPS = (30, 50, 70)
+_FIRST_STEPS = 320
+_GROWTH = 1.5
+_GOOD_R_HAT = 1.05
+_PATIENT_STEPS = 1000
+"""The chains aim for `_GOOD_R_HAT`. After so many steps, any R-hat that counts as converged will do."""
+_KEPT_PER_CHAIN = 128
 
 
 @dataclass(eq=False)
-class State:
-    """Each chain's scores, its likelihood `log[chain, group]` and its true positives `true[chain, group, sum]`."""
+class ChainState:
+    """Each chain's scores, as `Priors` takes them, and what follows from them.
+
+    Attributes:
+        log_likelihood: As [chain, group].
+        true_positives: As `SumCoordinates` counts them.
+    """
 
     shared: np.ndarray
     own: np.ndarray
-    log: np.ndarray
-    true: np.ndarray
+    log_likelihood: np.ndarray
+    true_positives: np.ndarray
 
-    def take(self, other: "State", accepted: np.ndarray) -> None:
-        """`accepted` goes by chain."""
-        for name in ("shared", "log", "true"):
-            getattr(self, name)[accepted] = getattr(other, name)[accepted]
+    def copy(self) -> "ChainState":
+        return ChainState(
+            self.shared.copy(), self.own.copy(), self.log_likelihood.copy(), self.true_positives.copy()
+        )
 
 
 class Chains:
-    """`power` tempers the likelihood while the chains find their way in from the prior."""
+    """Markov chains that start from the priors. They keep the posterior only after the last call of `tune`."""
 
     def __init__(self, priors: Priors, likelihood: Likelihood, count: int, rng: np.random.Generator) -> None:
-        self._priors, self._likelihood, self._rng, self.power = priors, likelihood, rng, 1.0
-        self._ridges, self._scale = Ridges(priors, likelihood), 0.7
-        self._centres = logit(np.array([priors.centres[key] for key in POOLED]))[:, None]
-        self._sliding = _SLIDING[priors.lacks_hires]
-        groups = len(likelihood.facility.groups)
-        shared, own = (
-            rng.standard_normal((count, SPREADS.stop)),
-            rng.standard_normal((len(OWN), count, groups)),
-        )
-        self.state = self._at(shared, own)[0]
+        self._priors = priors
+        self._likelihood = likelihood
+        self._rng = rng
+        self._coordinates = SumCoordinates(priors, likelihood)
+        self._inverse_temperature = 1.0
+        self._shared_step = 0.7
+        self._pooled_centres = logit(np.array([priors.centres[key] for key in POOLED]))[:, None]
+        self._inflow_moves = _INFLOW_MOVES_WITHOUT_HIRES if priors.lacks_hires else _INFLOW_MOVES
+        self._state, _ = self._at_scores(*priors.sample(count, rng))
 
-    def _at(self, shared: np.ndarray, own: np.ndarray, is_place: bool = False) -> tuple[State, Any]:
-        """The state, and its expected counts. With `is_place`, `shared` is in the coordinates of `Ridges`."""
-        inputs, likelihood = self._priors.inputs(shared, own), self._likelihood
-        shares = likelihood.course.shares(inputs)
-        infected = [slots.infected(shares) for slots in likelihood.slots]
-        true = self._ridges.true_positives(inputs, infected)
-        if is_place:
-            shared = self._ridges.scores(shared, true)
-            inputs |= {
-                SHIFTED[k]: self._priors.shifted_input(SHIFTED[k], shared[:, [k]])
-                for k in self._ridges.replaced
-            }
-        chances = likelihood.chances(inputs, infected)
-        return State(shared, own, likelihood.log(chances, shares), true), (chances, shares)
+    def _at_scores(self, shared: np.ndarray, own: np.ndarray) -> tuple[ChainState, Expectation]:
+        inputs = self._priors.inputs(shared, own)
+        expected = self._likelihood.expectation(inputs)
+        true_positives = self._coordinates.true_positives(inputs, expected.shares)
+        return ChainState(shared, own, self._likelihood.log(expected), true_positives), expected
 
-    def place(self, state: State) -> np.ndarray:
-        return self._ridges.place(state.shared, state.true)
+    def _at_position(self, position: np.ndarray, own: np.ndarray) -> tuple[ChainState, Expectation]:
+        """Does `_at_scores` for shared scores in `SumCoordinates`."""
+        # The infected shares and the true positives depend on none of the replaced scores.
+        inputs = self._priors.inputs(position, own)
+        shares = self._likelihood.cohort.infected_shares(inputs)
+        true_positives = self._coordinates.true_positives(inputs, shares)
+        shared = self._coordinates.scores(position, true_positives)
+        for key in self._coordinates.replaced:
+            inputs[key] = self._priors.shared_input(key, shared)
+        expected = self._likelihood.expectation(inputs, shares)
+        return ChainState(shared, own, self._likelihood.log(expected), true_positives), expected
 
-    def _own_spreads(self) -> np.ndarray:
-        """Of each of `OWN`, as [input, chain, 1]. The one that is not pooled has 1."""
-        shared = self.state.shared
-        return np.vstack([self._priors.pooling(shared)[1], np.ones((1, len(shared), 1))])
+    def _position(self, state: ChainState) -> np.ndarray:
+        return self._coordinates.position(state.shared, state.true_positives)
 
-    def _log_density(self, state: State, place: np.ndarray) -> np.ndarray:
-        prior = self._ridges.log_stretch(place, state.shared) - 0.5 * (state.shared**2).sum(axis=1)
-        return self.power * state.log.sum(axis=1) + prior
+    def _own_scales(self) -> np.ndarray:
+        """Returns what multiplies each own score, as [input, chain, 1]: a deviation between groups, or else 1."""
+        scales = np.ones((len(OWN), len(self._state.shared), 1))
+        _, scales[: len(POOLED)] = self._priors.hyperparameters(self._state.shared)
+        return scales
 
-    def tune(self, earlier: list[State]) -> None:
-        """Sizes the moves for where the chains are, and were. The chains are valid only after its last call."""
-        state, whitened = self.state, self._likelihood.whitened
-        self._ridges.tune(self.power)
-        place, here = self.place(state), whitened(*self._at(state.shared, state.own)[1])
-        slopes, own_information = [], []
-        for nudge in _NUDGE * np.eye(place.shape[1]):
-            moved, expected = self._at(place + nudge, state.own, is_place=True)
-            counts = np.sqrt(self.power) * (whitened(*expected) - here)
-            slopes.append(
-                np.hstack([counts.swapaxes(0, 1).reshape(len(place), -1), moved.shared - state.shared])
-                / _NUDGE
+    def _shared_information(self, counts: np.ndarray) -> np.ndarray:
+        """Returns the Fisher information on the position, with the prior's. `counts` are stabilised, at the state."""
+        state = self._state
+        position = self._position(state)
+        slopes = []
+        for step in _DIFFERENCE_STEP * np.eye(position.shape[1]):
+            moved, expected = self._at_position(position + step, state.own)
+            change = np.sqrt(self._inverse_temperature) * (
+                self._likelihood.stabilised_counts(expected) - counts
             )
-        by_chain = np.stack(slopes, axis=1)
-        information = by_chain @ by_chain.swapaxes(1, 2)
-        # A chain far out on the ridge must not shrink everyone's steps.
-        usual = np.argsort(np.trace(information, axis1=1, axis2=2))[: 3 * len(place) // 4]
-        information = information[usual].mean(axis=0)
-        spreads = self._own_spreads()
-        for k, nudge in enumerate(_NUDGE * np.eye(len(OWN))):
-            change = whitened(*self._at(state.shared, state.own + nudge[:, None, None])[1]) - here
-            own_information.append(((change / _NUDGE / spreads[k]) ** 2).sum(axis=0).mean(axis=0))
-        self._own_information = self.power * np.array(own_information)[:, None]
+            by_chain = change.swapaxes(0, 1).reshape(len(position), -1)
+            slopes.append(np.hstack([by_chain, moved.shared - state.shared]) / _DIFFERENCE_STEP)
+        jacobians = np.stack(slopes, axis=1)
+        information = jacobians @ jacobians.swapaxes(1, 2)
+        # A chain far out in a tail must not shrink everyone's steps.
+        typical = np.argsort(np.trace(information, axis1=1, axis2=2))[: 3 * len(position) // 4]
+        return information[typical].mean(axis=0)
 
-        places = np.vstack([place, *map(self.place, earlier)])
-        root = np.linalg.cholesky(_WIDER**2 * (np.cov(places.T) + 0.2 * np.linalg.inv(information)))
-        self._stiffness, turn = np.linalg.eigh(root.T @ information @ root)
-        self._centre, self._axes = places.mean(axis=0), root @ turn
-        self._to_axes = np.linalg.inv(self._axes)
+    def _own_information(self, counts: np.ndarray) -> np.ndarray:
+        """Returns the Fisher information on each own score times its scale, as [input, 1, group]."""
+        state = self._state
+        information = []
+        for step, scale in zip(_DIFFERENCE_STEP * np.eye(len(OWN)), self._own_scales(), strict=True):
+            _, expected = self._at_scores(state.shared, state.own + step[:, None, None])
+            slopes = (self._likelihood.stabilised_counts(expected) - counts) / _DIFFERENCE_STEP / scale
+            information.append((slopes**2).sum(axis=0).mean(axis=0))
+        return self._inverse_temperature * np.array(information)[:, None]
+
+    def tune(self, inverse_temperature: float, earlier: Sequence[ChainState]) -> None:
+        """Raises the likelihood to that power, and sizes the moves for where the chains are and were."""
+        self._inverse_temperature = inverse_temperature
+        self._coordinates.tune(inverse_temperature)
+        _, expected = self._at_scores(self._state.shared, self._state.own)
+        counts = self._likelihood.stabilised_counts(expected)
+        self._own_precision = self._own_information(counts)
+        information = self._shared_information(counts)
+
+        # Along these axes the reference distribution is standard normal, and the information is diagonal.
+        positions = np.vstack([self._position(state) for state in (self._state, *earlier)])
+        covariance = _REFERENCE_WIDENING**2 * (np.cov(positions.T) + 0.2 * np.linalg.inv(information))
+        cholesky = np.linalg.cholesky(covariance)
+        self._shared_precision, rotation = np.linalg.eigh(cholesky.T @ information @ cholesky)
+        self._centre = positions.mean(axis=0)
+        self._axes = cholesky @ rotation
+        self._inverse_axes = np.linalg.inv(self._axes)
 
     def _crank_nicolson(self, scores: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """A proposal that leaves standard normal scores so."""
+        """Returns a proposal that leaves the standard normal distribution as it is."""
         steps = np.minimum(steps, _LONGEST_STEP)
         return np.sqrt(1 - steps**2) * scores + steps * self._rng.standard_normal(scores.shape)
 
-    def _slide(self) -> tuple[np.ndarray, np.ndarray]:
-        """Own scores with the same inflow, and what the prior and the Jacobian say of the move."""
-        state, priors = self.state, self._priors
-        shifts, spreads = priors.pooling(state.shared)
-        centres, before = self._centres + shifts, state.own[: len(POOLED)]
-        steps = (
-            self._rng.standard_normal(state.log.shape)
-            * self._rng.uniform(0.5, 3.0, state.log.shape)
-            * spreads.max(axis=0)
-        )
-        inflow = self._likelihood.course.inflow(priors.shifted_inputs(state.shared))
-        logits, stretch = inflow.slide(centres + spreads * before, steps)
-        after = (logits - centres) / spreads
-        return np.vstack([after, state.own[len(POOLED) :]]), stretch + 0.5 * (before**2 - after**2).sum(
-            axis=0
-        )
+    def _accepts(self, log_ratio: np.ndarray) -> np.ndarray:
+        """Applies Metropolis's rule. A ratio that is no number is refused."""
+        return log_ratio > -self._rng.standard_exponential(log_ratio.shape)
 
-    def _move_own(self, slides: bool) -> None:
-        state, rng = self.state, self._rng
-        if slides:
-            proposed, gain = self._slide()
+    def _propose_along_inflow(self) -> tuple[np.ndarray, np.ndarray]:
+        """Returns own scores with the same inflow, and the log-ratio that the prior and the Jacobian add."""
+        state = self._state
+        shape = state.log_likelihood.shape
+        shifts, deviations = self._priors.hyperparameters(state.shared)
+        steps = self._rng.standard_normal(shape) * self._rng.uniform(0.5, 3.0, shape) * deviations.max(axis=0)
+
+        cohort = self._likelihood.cohort
+        missed = cohort.miss_chances(self._priors.inputs(state.shared, state.own))
+        inflow = Inflow(missed.new, missed.hires.mean(axis=0), 1 - cohort.stays)
+        centres = self._pooled_centres + shifts
+        before = state.own[: len(POOLED)]
+        logits, log_jacobian = inflow.along_level_curve(centres + deviations * before, steps)
+        after = (logits - centres) / deviations
+        log_ratio = log_jacobian + 0.5 * (before**2 - after**2).sum(axis=0)
+        return np.vstack([after, state.own[len(POOLED) :]]), log_ratio
+
+    def _move_own(self) -> None:
+        state = self._state
+        if self._rng.random() < self._inflow_moves:
+            proposed, log_ratio = self._propose_along_inflow()
         else:
-            spreads = self._own_spreads()
             # Some steps are long, for a group whose posterior has a tail far wider than its peak.
-            steps = rng.lognormal(0.15, 0.7, state.log.shape) / np.sqrt(
-                1 + spreads**2 * self._own_information
-            )
-            proposed, gain = self._crank_nicolson(state.own, steps), np.zeros(())
-        moved = self._at(state.shared, proposed)[0]
-        accepted = gain + self.power * (moved.log - state.log) > -rng.standard_exponential(state.log.shape)
+            lengths = self._rng.lognormal(0.15, 0.7, state.log_likelihood.shape)
+            steps = lengths / np.sqrt(1 + self._own_scales() ** 2 * self._own_precision)
+            proposed = self._crank_nicolson(state.own, steps)
+            log_ratio = np.zeros(lengths.shape)
+        moved, _ = self._at_scores(state.shared, proposed)
+        log_ratio += self._inverse_temperature * (moved.log_likelihood - state.log_likelihood)
+        accepted = self._accepts(log_ratio)
         state.own = np.where(accepted, moved.own, state.own)
-        state.log[accepted], state.true[accepted] = moved.log[accepted], moved.true[accepted]
+        state.log_likelihood[accepted] = moved.log_likelihood[accepted]
+        state.true_positives[accepted] = moved.true_positives[accepted]
+
+    def _log_density(self, state: ChainState, position: np.ndarray) -> np.ndarray:
+        """Returns each chain's log-posterior of its position, given its own scores, up to a constant."""
+        prior = self._coordinates.log_jacobian(position, state.shared) - 0.5 * (state.shared**2).sum(axis=1)
+        return self._inverse_temperature * state.log_likelihood.sum(axis=1) + prior
 
     def _move_shared(self, is_tuning: bool) -> None:
-        state, rng, place = self.state, self._rng, self.place(self.state)
-        scores = (place - self._centre) @ self._to_axes.T
-        steps = self._scale * rng.uniform(0.4, 1.6, (len(place), 1)) / np.sqrt(self._stiffness)
-        proposed = self._crank_nicolson(scores, steps)
-        there = self._centre + proposed @ self._axes.T
-        moved = self._at(there, state.own, is_place=True)[0]
-        gain = (
-            self._log_density(moved, there)
-            - self._log_density(state, place)
-            + 0.5 * (proposed**2 - scores**2).sum(axis=1)
-        )
-        state.take(moved, accepted := gain > -rng.standard_exponential(len(place)))
+        state = self._state
+        position = self._position(state)
+        before = (position - self._centre) @ self._inverse_axes.T
+        lengths = self._shared_step * self._rng.uniform(0.4, 1.6, (len(position), 1))
+        after = self._crank_nicolson(before, lengths / np.sqrt(self._shared_precision))
+        proposed = self._centre + after @ self._axes.T
+        moved, _ = self._at_position(proposed, state.own)
+
+        log_ratio = self._log_density(moved, proposed) - self._log_density(state, position)
+        accepted = self._accepts(log_ratio + 0.5 * (after**2 - before**2).sum(axis=1))
+        state.shared[accepted] = moved.shared[accepted]
+        state.log_likelihood[accepted] = moved.log_likelihood[accepted]
+        state.true_positives[accepted] = moved.true_positives[accepted]
         if is_tuning:
-            self._scale = float(
-                np.clip(self._scale * np.exp(0.25 * (accepted.mean() - _ACCEPTANCE)), 0.05, 3.0)
-            )
+            factor = np.exp(0.25 * (accepted.mean() - _TARGET_ACCEPTANCE))
+            self._shared_step = float(np.clip(self._shared_step * factor, 0.05, 3.0))
 
-    def _move_pooling(self) -> None:
-        state, rng, options = self.state, self._rng, self._priors.options
-        shifts, spreads = self._priors.pooling(state.shared)
-        departures, groups = shifts + spreads * state.own[: len(POOLED)], state.own.shape[-1]
-        precision = 1 / options.shared_sd**2 + groups / spreads**2
-        shifts = departures.sum(axis=-1, keepdims=True) / spreads**2 / precision
-        shifts += rng.standard_normal(shifts.shape) / np.sqrt(precision)
-        squares = ((departures - shifts) ** 2).sum(axis=-1) / self._priors.usual_spreads[:, None] ** 2
-        deviation = self._priors.spread_deviations[:, None]
+    def _move_hyperparameters(self) -> None:
+        """Draws the shifts from their normal conditional, and moves the deviations by a random walk."""
+        state = self._state
+        priors = self._priors
+        groups = state.own.shape[-1]
+        departures = priors.departures(state.shared, state.own)
+        _, deviations = priors.hyperparameters(state.shared)
+        precision = 1 / priors.options.shared_sd**2 + groups / deviations**2
+        shifts = departures.sum(axis=-1, keepdims=True) / deviations**2 / precision
+        shifts += self._rng.standard_normal(shifts.shape) / np.sqrt(precision)
 
-        def log_density(score: np.ndarray) -> np.ndarray:
-            return (
-                -0.5 * score**2 - groups * deviation * score - 0.5 * squares * np.exp(-2 * deviation * score)
-            )
+        squares = ((departures - shifts) ** 2).sum(axis=-1) / priors.median_deviations[:, None] ** 2
+        log_sds = priors.log_deviation_sds[:, None]
 
-        scores = state.shared[:, SPREADS].T
-        for _ in range(_SPREAD_TRIES):
-            tried = scores + 2.4 * rng.standard_normal(scores.shape) / np.sqrt(1 + 2 * groups * deviation**2)
-            scores = np.where(
-                log_density(tried) - log_density(scores) > -rng.standard_exponential(scores.shape),
-                tried,
-                scores,
-            )
-        state.shared[:, SHIFTS], state.shared[:, SPREADS] = shifts[..., 0].T / options.shared_sd, scores.T
-        state.own = np.vstack(
-            [(departures - shifts) / self._priors.pooling(state.shared)[1], state.own[len(POOLED) :]]
-        )
+        def log_density(scores: np.ndarray) -> np.ndarray:
+            log_factors = log_sds * scores
+            return -0.5 * scores**2 - groups * log_factors - 0.5 * squares * np.exp(-2 * log_factors)
 
-    def step(self, is_tuning: bool = False) -> State:
-        """A copy of the state after one step."""
-        with np.errstate(
-            over="ignore", invalid="ignore", divide="ignore"
-        ):  # a proposal that is no number is refused
-            self._move_own(slides=self._rng.random() < self._sliding)
+        scores = state.shared[:, DEVIATION_SCORES].T
+        step = 2.4 / np.sqrt(1 + 2 * groups * log_sds**2)
+        for _ in range(_DEVIATION_TRIES):
+            proposed = scores + step * self._rng.standard_normal(scores.shape)
+            scores = np.where(self._accepts(log_density(proposed) - log_density(scores)), proposed, scores)
+
+        state.shared[:, SHIFT_SCORES] = shifts[..., 0].T / priors.options.shared_sd
+        state.shared[:, DEVIATION_SCORES] = scores.T
+        _, deviations = priors.hyperparameters(state.shared)
+        state.own[: len(POOLED)] = (departures - shifts) / deviations
+
+    def step(self, is_tuning: bool = False) -> ChainState:
+        """Takes one step, and returns a copy of the state."""
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            self._move_own()
             self._move_shared(is_tuning)
-        self._move_pooling()
-        return State(*(getattr(self.state, spec.name).copy() for spec in fields(State)))
+        self._move_hyperparameters()
+        return self._state.copy()
+
+
+def _warm_up(chains: Chains, likelihood: Likelihood) -> None:
+    """Tempers the likelihood while the chains find their way in from the prior, and tunes them in stages."""
+    weight = sum(float(counts.positive.sum() + 0.01 * counts.tested.sum()) for counts in likelihood.counts)
+    tempered = math.ceil(math.log(max(weight / 10, 1.0), _TEMPERING_FACTOR))
+    stages = [(_TEMPERING_FACTOR**-k, _TEMPERED_STEPS) for k in range(tempered, 0, -1)]
+    stages += [(1.0, steps) for steps in _TUNING_STEPS]
+    recent: list[ChainState] = []
+    for inverse_temperature, steps in stages:
+        chains.tune(inverse_temperature, recent)
+        states = [chains.step(is_tuning=True) for _ in range(steps)]
+        recent = states[steps // 3 :: 2]
+    chains.tune(1.0, recent)
+
+
+def _convergence(priors: Priors, kept: Sequence[ChainState], steps: int) -> Convergence:
+    """Diagnoses every shared score, and each group's inputs."""
+    by_step = []
+    for state in kept:
+        departures = priors.departures(state.shared, state.own)
+        by_step.append(np.hstack([state.shared, *departures, *state.own[len(POOLED) :]]))
+    samples = np.array(by_step).T
+    return Convergence(
+        float(r_hat(samples).max()), float(effective_sample_size(samples).min()), samples.shape[1], steps
+    )
+
+
+def _run(
+    chains: Chains, priors: Priors, draws_per_chain: int, progress: Progress
+) -> tuple[list[ChainState], Convergence]:
+    """Runs the chains until they converge, or for `max_steps`. Returns evenly spaced states from the whole run."""
+    max_steps = priors.options.max_steps
+    most_kept = 2 * max(_KEPT_PER_CHAIN, draws_per_chain)
+    goal = max(min(_FIRST_STEPS, max_steps), draws_per_chain)
+    kept = []
+    thinning = 1
+    steps = 0
+    while True:
+        state = chains.step()
+        steps += 1
+        progress.step("Fitting", steps, goal)
+        if steps % thinning == 0:
+            kept.append(state)
+        if len(kept) == most_kept:
+            kept = kept[1::2]
+            thinning *= 2
+        if steps == goal:
+            convergence = _convergence(priors, kept, steps)
+            is_good_enough = convergence.r_hat <= _GOOD_R_HAT or steps >= _PATIENT_STEPS
+            if (convergence.has_converged and is_good_enough) or steps >= max_steps:
+                return kept, convergence
+            goal = min(int(_GROWTH * goal), max_steps)
+
+
+def sample_posterior(
+    priors: Priors, likelihood: Likelihood, seed: int, progress: Progress
+) -> tuple[InputDraws, Convergence]:
+    """Returns draws from the posterior, shuffled so that any first few are a fair sample, and their diagnostics."""
+    rng = np.random.default_rng([seed, 11])
+    count = _CHAINS_FOR_FEW_GROUPS if len(likelihood.facility.groups) <= _FEW_GROUPS else _CHAINS
+    chains = Chains(priors, likelihood, count, rng)
+    _warm_up(chains, likelihood)
+    draws_per_chain = math.ceil(priors.options.draws / count)
+    kept, convergence = _run(chains, priors, draws_per_chain, progress)
+
+    states = [kept[k] for k in np.linspace(0, len(kept) - 1, draws_per_chain).astype(int)]
+    shared = np.vstack([state.shared for state in states])
+    own = np.hstack([state.own for state in states])
+    order = rng.permutation(len(shared))[: priors.options.draws]
+    return priors.inputs(shared[order], own[:, order]), convergence
