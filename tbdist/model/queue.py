@@ -15,7 +15,7 @@ import numpy as np
 from tbdist.errors import InputError
 from tbdist.model.catalogue import SKIN
 from tbdist.model.parameters import FixedClinic
-from tbdist.model.person import PerPerson
+from tbdist.model.person import PerPerson, Person
 from tbdist.model.tally import MEASURES
 from tbdist.model.values import Values
 
@@ -94,6 +94,13 @@ def clinic_waits(values: Values, tallies: PerPerson, seed: int) -> Waits:
     queue = Queue(values, tallies)
     queue.refuse_overload()
     return queue.waits(seed)
+
+
+def is_overloaded(values: Values) -> np.ndarray:
+    """Says at which points `clinic_waits` would refuse the clinic. Only a stated staff can be too few."""
+    if isinstance(values.facility.clinic, FixedClinic) or np.isnan(values["clinic.staff"]).all():
+        return np.zeros(values.shape[:-1], dtype=bool)
+    return Queue(values, Person(values).tallies()).is_overloaded
 
 
 class Queue:

@@ -60,7 +60,16 @@ def test_the_likelihood_takes_any_number_of_tests_in_any_order(monkeypatch):
 
 
 def test_hires_who_take_no_test_bring_all_their_infections_to_the_first_round():
-    facility = units(100, prevalence=0.2, base_risk=1e-9, leave=0.1, exposure_rate=0, blood_fn=1e-9, attendance=1, transmission=0)
+    facility = units(
+        100,
+        prevalence=0.2,
+        base_risk=1e-9,
+        leave=0.1,
+        exposure_rate=0,
+        blood_fn=1e-9,
+        attendance=1,
+        transmission=0,
+    )
     log = History(tuple(rounds("unit0", 100, 3, 1)))
     untested_hires = SimpleNamespace(hire_test="none", staff_test="blood", period=1)
     cohort = Likelihood(facility, log, [untested_hires]).cohort

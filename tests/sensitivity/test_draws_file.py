@@ -22,16 +22,21 @@ def test_the_files_rows_are_the_draws_and_other_inputs_are_still_drawn(tmp_path)
     options = SensitivityOptions(
         "none", {"cost.cs": {"low": 5, "high": 9}}, maps=(), optimal=0, draws_file=file
     )
-    found = tbdist.sensitivity(SMALL, options)
-    assert found.parameters["cost.cb"].tolist() == [30.5, 45, 80]
-    assert found.parameters["groups.ward.leave"].tolist() == [0.1, 0.2, 0.3]
-    assert len(set(found.parameters["cost.cs"])) == 3
+    result = tbdist.sensitivity(SMALL, options)
+    assert result.parameters["cost.cb"].tolist() == [30.5, 45, 80]
+    assert result.parameters["groups.ward.leave"].tolist() == [0.1, 0.2, 0.3]
+    assert len(set(result.parameters["cost.cs"])) == 3
     assert SensitivityOptions(draws=2, draws_file=file).draw_count == 2
 
 
 def test_a_runs_own_draws_repeat_it_factors_and_all(command):
-    first = command(*QUICK, "sensitivity.draws=6")
-    again = command(*QUICK, f"sensitivity.draws_file='{first.folder / 'draws.parquet'}'")
+    ranges = (
+        "sensitivity.preset=none",
+        "sensitivity.inputs.cost.cx={low:0.9,high:1.1,relative:true}",
+        "sensitivity.inputs.groups.all.wage={low:0.99,high:1.01,relative:true}",
+    )
+    first = command(*QUICK, *ranges, "sensitivity.draws=6")
+    again = command(*QUICK, ranges[0], f"sensitivity.draws_file='{first.folder / 'draws.parquet'}'")
     before, after = (pq.read_table(ran.folder / "outcomes.parquet")["cost_fixed"] for ran in (first, again))
     assert after.to_pylist() == pytest.approx(before.to_pylist())
 

@@ -9,9 +9,8 @@ import tbdist
 from tbdist import Costs, Group, InputError, QueueClinic, SensitivityOptions
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.tally import MEASURES
-from tbdist.tasks.sensitivity import designs
-from tbdist.tasks.sensitivity.correlations import mixing
-from tbdist.tasks.sensitivity.distributions import FAMILIES, fit
+from tbdist.tasks.sensitivity.distributions import FAMILIES, fit_distribution
+from tbdist.tasks.sensitivity.sampling import draw_points
 from tbdist.tasks.sensitivity.setup import setup_of
 
 CHANCES = (np.arange(100_000) + 0.5) / 100_000
@@ -21,27 +20,29 @@ def setup(inputs=None, facility=SMALL, preset="none"):
     return setup_of(Experiment.of(facility, SensitivityOptions(preset, inputs)))
 
 
-def shown(made):
-    return {entry.shown.key: entry.shown for entry in made.inputs}
+def shown(space):
+    return {entry.shown.key: entry.shown for entry in space.inputs}
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_distribution_has_the_stated_mean_and_deviation(family):
-    values = fit("x", family, {"mean": 0.3, "sd": 0.08}, None).quantile(CHANCES)
+    values = fit_distribution("x", family, {"mean": 0.3, "sd": 0.08}, None).quantile(CHANCES)
     assert (values.mean(), values.std()) == pytest.approx((0.3, 0.08), rel=1e-3)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("ends", [(0.1, 0.5), (1e-5, 3e-3), (0.49, 0.51), (0.001, 0.999), (0.9, 0.999)])
 def test_a_distribution_has_the_stated_interval(family, ends):
-    law = fit("x", family, dict(zip(("low", "high"), ends, strict=True)), None)
+    distribution = fit_distribution("x", family, dict(zip(("low", "high"), ends, strict=True)), None)
     chances = (0, 1) if family in ("uniform", "triangular") else (0.025, 0.975)
-    assert law.quantile(chances) == pytest.approx(ends, rel=1e-6)
+    assert distribution.quantile(chances) == pytest.approx(ends, rel=1e-6)
 
 
 def test_the_base_value_stands_in_for_the_mean_and_the_mode():
-    assert fit("x", "beta", {"sd": 0.01}, 0.2).quantile(CHANCES).mean() == pytest.approx(0.2, rel=1e-4)
-    assert fit("x", "triangular", {"low": 0, "high": 10}, 2).quantile(0.2) == pytest.approx(2)
+    assert fit_distribution("x", "beta", {"sd": 0.01}, 0.2).quantile(CHANCES).mean() == pytest.approx(
+        0.2, rel=1e-4
+    )
+    assert fit_distribution("x", "triangular", {"low": 0, "high": 10}, 2).quantile(0.2) == pytest.approx(2)
 
 
 @pytest.mark.parametrize(
@@ -65,6 +66,7 @@ def test_the_base_value_stands_in_for_the_mean_and_the_mode():
         ("sensitivity.inputs.cost.cbb={low:1,high:2}", "Did you mean cost.cb?"),
         ("sensitivity.inputs.groups.wards.wage={low:1,high:2}", "Did you mean groups.ward.wage?"),
         ("sensitivity.inputs.groups.all.max_interval={low:1,high:2}", "is a rule"),
+        ("sensitivity.inputs.groups.ward.allowed_tests={low:1,high:2}", "is a rule"),
         ("sensitivity.inputs.groups.all.prevalence={low:1,high:2,relative:true}", "base value is 0"),
         ("sensitivity.inputs.groups.ward.headcount={low:1,high:20}", "must not exceed max_current"),
         ("sensitivity.draw=5", "Did you mean draws?"),
@@ -120,52 +122,57 @@ def test_an_entry_replaces_the_presets_and_null_drops_it():
 
 
 def test_one_groups_entry_takes_it_out_of_all():
-    made = setup(
+    space = setup(
         {
             "groups.all.wage": {"low": 2, "high": 2, "relative": True},
             "groups.nurse_bcg.wage": {"low": 7, "high": 7},
         },
         PAPER,
     )
-    facility = made.at(designs.draws(made.inputs, 2, 0)[0])
+    facility = space.facility_at(draw_points(space.inputs, 2, 0)[0])
     assert [group.wage for group in facility.groups] == [300, 300, 300, 7, 60, 60, 58, 58, 58]
 
 
 def test_one_groups_cu_varies_though_a_common_one_is_set():
-    made = setup({"groups.ward.cu": {"low": 1, "high": 9}}, replace(SMALL, cost=Costs(cu=700)))
-    facility = made.at(np.array([5.0]))
+    space = setup({"groups.ward.cu": {"low": 1, "high": 9}}, replace(SMALL, cost=Costs(cu=700)))
+    facility = space.facility_at(np.array([5.0]))
     assert list(map(facility.cu, facility.groups)) == [700, 5]
 
 
 def test_a_chance_is_capped_and_the_user_is_told():
-    options = SensitivityOptions("none", {"groups.all.skin_fp": {"low": 1, "high": 2, "relative": True}}, 8)
-    found = tbdist.sensitivity(with_groups(SMALL, skin_fp=0.8), options)
-    assert found.parameters["groups.all.skin_fp"].max() == 1
-    assert "capped in 6 of 8 draws" in found.notes[0]
+    options = SensitivityOptions(
+        "none", {"groups.all.skin_fp": {"low": 1, "high": 2, "relative": True}}, 8, steps=1, optimal=0
+    )
+    result = tbdist.sensitivity(with_groups(SMALL, skin_fp=0.8), options)
+    assert result.parameters["groups.all.skin_fp"].max() == 1
+    assert "capped in 6 of 8 draws" in result.notes[0]
 
 
 def test_draws_are_even_follow_the_seed_and_extend():
     inputs = setup({"cost.cb": {"low": 0, "high": 64}}).inputs
-    draws = designs.draws(inputs, 64, seed=1)
+    draws = draw_points(inputs, 64, seed=1)
     assert sorted(int(draw[0]) for draw in draws) == list(range(64))
     assert (
-        designs.draws(inputs, 100, seed=1)[:64].tolist()
+        draw_points(inputs, 100, seed=1)[:64].tolist()
         == draws.tolist()
-        != designs.draws(inputs, 64, seed=2).tolist()
+        != draw_points(inputs, 64, seed=2).tolist()
     )
 
 
 def test_a_beta_from_counts_has_their_share_as_its_mean_and_is_never_certain():
-    assert fit("x", "beta", {"events": 3, "total": 60}, None).quantile(CHANCES).mean() == pytest.approx(
-        0.05, rel=1e-3
-    )
-    assert 0.03 < fit("x", "beta", {"events": 0, "total": 60}, None).span[1] < 0.06
+    assert fit_distribution("x", "beta", {"events": 3, "total": 60}, None).quantile(
+        CHANCES
+    ).mean() == pytest.approx(0.05, rel=1e-3)
+    assert 0.03 < fit_distribution("x", "beta", {"events": 0, "total": 60}, None).span[1] < 0.06
 
 
-def test_draws_have_the_stated_rank_correlation_and_keep_their_own_laws():
-    laws = {"cost.cb": {"distribution": "gamma", "mean": 45, "sd": 30}, "cost.cs": {"low": 1, "high": 9}}
-    inputs = setup(laws | {"cost.cx": {"distribution": "normal", "mean": 100, "sd": 5}}).inputs
-    draws = designs.draws(inputs, 4096, 0, mixing(inputs, [("cost.cb", "cost.cx", -0.7)]))
+def test_draws_have_the_stated_rank_correlation_and_keep_their_own_distributions():
+    distributions = {
+        "cost.cb": {"distribution": "gamma", "mean": 45, "sd": 30},
+        "cost.cs": {"low": 1, "high": 9},
+    }
+    inputs = setup(distributions | {"cost.cx": {"distribution": "normal", "mean": 100, "sd": 5}}).inputs
+    draws = draw_points(inputs, 4096, 0, [("cost.cb", "cost.cx", -0.7)])
     assert spearmanr(draws).statistic == pytest.approx(
         np.array([[1, 0, -0.7], [0, 1, 0], [-0.7, 0, 1]]), abs=0.005
     )
@@ -176,10 +183,10 @@ def test_turnover_keeps_the_hospitals_size_where_the_hires_are_stated():
     facility = replace(
         tbdist.preset("literature"), groups=[Group("ward", 600, leave=0.15, arrivals=95, wage=40)]
     )
-    made = setup({"groups.all.leave": {"low": 0.1, "high": 0.2}}, facility)
+    space = setup({"groups.all.leave": {"low": 0.1, "high": 0.2}}, facility)
 
     def size(point):
-        years = tbdist.compare(made.at(np.array([point])), years=80).by_year["current"]
+        years = tbdist.compare(space.facility_at(np.array([point])), years=80).by_year["current"]
         return years[0, -1, MEASURES["exposed"]] / (1 - point + 95 / 600 * point / 0.15)
 
     assert (size(0.1), size(0.2)) == pytest.approx((size(0.15), size(0.15)), rel=0.02)

@@ -1,1 +1,1 @@
-"""`task=sensitivity`: what doubt in the inputs does to the advice."""
+"""`task=sensitivity`: what uncertainty in the inputs does to the costs and the advice."""

@@ -1,7 +1,9 @@
-"""Full solves at a few points: the recommendation, and the check on the fast figures."""
+"""Full solves at a few points. They give the recommendation, and check the estimates at the other points."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,58 +19,88 @@ from tbdist.model.policies import Plan
 from tbdist.parallel.runtime import Runtime
 from tbdist.solver.dp.evaluate import evaluate
 from tbdist.solver.status import OPTIMAL
-from tbdist.tasks.sensitivity.figures import CURRENT, Figures
-from tbdist.tasks.sensitivity.points import Setup
+from tbdist.tasks.sensitivity.pricing import JobRunner, PricedPoints
 from tbdist.tasks.sensitivity.result import Check
+from tbdist.tasks.sensitivity.sampling import Points
+from tbdist.tasks.sensitivity.setup import InputSpace
 
 
-def _in_full(evaluator: Evaluator, plan: Plan) -> float:
-    """Never by the cohort, which would then check itself."""
-    return sum(
-        float(evaluate(model, how, policy, RESIDUAL).tally @ model.unit_costs) * (1 - model.discount)
-        for (model, how), policy in zip(evaluator.under(Plans.of(plan)).problem.groups, plan, strict=True)
-    )
+class FullSolve(NamedTuple):
+    """What `task=study` would find at a point, or `task=compare` without the optimum. Costs are per year.
+
+    Attributes:
+        options: The best schedule of each group.
+        schedule_cost: Their cost. None if no schedules keep the limits.
+        optimal_cost: None if it was not solved.
+    """
+
+    options: np.ndarray
+    current_cost: float
+    schedule_cost: float | None
+    optimal_cost: float | None = None
+    status: str = OPTIMAL
+    certified: bool = False
 
 
-def full_solve_job(engine: Engine, setup: Setup, point: np.ndarray, with_optimum: bool) -> Outcome:
-    """What `task=study` would find at the point, or without the optimum `task=compare`. Costs are per year."""
-    experiment = replace(setup.experiment, facility=setup.at(point))
-    today = experiment.today
-    summary: dict[str, Any] = {"status": OPTIMAL, "certified": False, "optimum": None}
+def _cost_in_full(evaluator: Evaluator, plan: Plan) -> float:
+    """Evaluates a plan by the solver. The cohort would only check itself."""
+    groups = evaluator.under(Plans.of(plan)).problem.groups
+    cost = 0.0
+    for (model, strategy), policy in zip(groups, plan, strict=True):
+        cost += float(evaluate(model, strategy, policy, RESIDUAL).tally @ model.unit_costs) * (
+            1 - model.discount
+        )
+    return cost
+
+
+def _solve_in_full(engine: Engine, space: InputSpace, point: np.ndarray, with_optimum: bool) -> Outcome:
+    experiment = replace(space.experiment, facility=space.facility_at(point))
     with optimising(experiment, Runtime.inside(engine)) as optimiser:
         evaluator = optimiser.evaluator
-        recommendation = recommend(evaluator, experiment.requirements)
-        best = recommendation.plan
-        if best and with_optimum:
-            try:
+        best = recommend(evaluator, experiment.requirements)
+        schedule_cost = _cost_in_full(evaluator, best.plan) if best.plan else None
+        full = FullSolve(best.options[0], _cost_in_full(evaluator, experiment.today), schedule_cost)
+        if best.plan and with_optimum:
+            # With contact, the optimum is sought at other outside risks than the schedules, and may break a limit.
+            with suppress(InfeasibleLimitsError):
                 solution = optimiser.optimum()
                 cost = solution.objective * (1 - solution.facility.discount)
-                summary = {"status": solution.status, "certified": solution.certified, "optimum": cost}
-            except InfeasibleLimitsError:
-                # With contact, the optimum is sought at other risks from outside than the schedules were.
-                pass
-        summary |= {
-            "options": recommendation.options[0],
-            "schedule": best and _in_full(evaluator, best),
-            "current": _in_full(evaluator, today),
-        }
-    return Outcome(value=summary, exit_status=int(summary["status"] != OPTIMAL))
+                full = full._replace(optimal_cost=cost, status=solution.status, certified=solution.certified)
+    return Outcome(value=tuple(full), exit_status=int(full.status != OPTIMAL))
 
 
-def check_of(draw: int | None, fast: Figures, held: float, optimal: float, full: dict[str, Any]) -> Check:
-    """Compares the figures of one point with the full solve there. `held` is the fast cost of its schedules."""
+def full_solves(jobs: JobRunner, points: Points, with_optimum: Sequence[bool]) -> list[FullSolve]:
+    calls = list(zip(points, with_optimum, strict=True))
+    return [FullSolve(*value) for value in jobs.run("Full solves", _solve_in_full, calls)]
+
+
+def check_point(
+    jobs: JobRunner,
+    full: FullSolve,
+    points: Points,
+    priced: PricedPoints,
+    optimal: np.ndarray,
+    draw: int | None,
+) -> Check:
+    """Compares a full solve with the estimates at that draw of the points, or at the first if `draw` is None."""
+    k = draw or 0
+    schedule_cost = priced.best.cost[k]
+    if jobs.space.is_coupled and full.schedule_cost is not None:
+        # Near a limit, the least error can change the choice by much. That is no error in the costs.
+        plan = jobs.space.allowed.plan(full.options)
+        (schedule_cost,) = jobs.price_plan("Checks", points[k : k + 1], plan).cost
 
     def error(estimate: float, exact: float | None) -> float | None:
         if exact is None or np.isnan(estimate):
             return None
-        return float(abs(estimate - exact) / (exact or full["current"] or 1.0))
+        return float(abs(estimate - exact) / (exact or full.current_cost or 1.0))
 
-    errors = (error(fast.costs[0, CURRENT], full["current"]), error(held, full["schedule"]))
+    errors = [error(priced.current.cost[k], full.current_cost), error(schedule_cost, full.schedule_cost)]
     return Check(
         draw=draw,
-        status=full["status"],
-        certified=full["certified"],
+        status=full.status,
+        certified=full.certified,
         schedule_error=max(each for each in errors if each is not None),
-        optimum_error=error(optimal, full["optimum"]),
-        same_advice=np.array_equal(fast.options[0], full["options"]),
+        optimum_error=error(optimal[k], full.optimal_cost),
+        same_advice=np.array_equal(priced.options[k], full.options),
     )

@@ -13,7 +13,7 @@ from tbdist.errors import InputError
 CENTRAL = (0.025, 0.975)
 """An interval of a normal, beta, gamma or lognormal is its central 95%."""
 
-_NORMAL_REACH = float(special.ndtri(CENTRAL[1]))
+_NORMAL_HALF_WIDTH = float(special.ndtri(CENTRAL[1]))
 _FAMILIES = {
     "uniform": stats.uniform,
     "triangular": stats.triang,
@@ -28,7 +28,7 @@ _DEVIATIONS_TO_END = {"uniform": math.sqrt(3), "triangular": math.sqrt(6)}
 
 @dataclass(frozen=True)
 class Distribution:
-    """In SciPy's parameters. With no `scale`, it is the constant `start`."""
+    """A member of a family, in SciPy's parameters. `start` is its `loc`, and its only value if `scale` is 0."""
 
     family: str
     shapes: tuple[float, ...] = ()
@@ -41,6 +41,7 @@ class Distribution:
         return _FAMILIES[self.family].ppf(chance, *self.shapes, self.start, self.scale)
 
     def times(self, factor: float) -> "Distribution":
+        """Returns the distribution of the variable times the factor."""
         return replace(self, start=self.start * factor, scale=self.scale * factor)
 
     @property
@@ -54,8 +55,9 @@ def _by_moments(where: str, family: str, mean: float, sd: float) -> Distribution
     if sd == 0:
         return Distribution(family, start=mean, scale=0.0)
     if family in _DEVIATIONS_TO_END:
-        reach = sd * _DEVIATIONS_TO_END[family]
-        return Distribution(family, (0.5,) * (family == "triangular"), mean - reach, 2 * reach)
+        half_width = sd * _DEVIATIONS_TO_END[family]
+        shapes = (0.5,) if family == "triangular" else ()
+        return Distribution(family, shapes, mean - half_width, 2 * half_width)
     if family == "normal":
         return Distribution(family, start=mean, scale=sd)
     if mean <= 0 or (family == "beta" and mean >= 1):
@@ -100,20 +102,19 @@ def _by_interval(where: str, family: str, low: float, high: float, mode: float) 
     if low == high:
         return Distribution(family, start=low, scale=0.0)
     if family in _DEVIATIONS_TO_END:
-        return Distribution(
-            family, ((mode - low) / (high - low),) * (family == "triangular"), low, high - low
-        )
+        shapes = ((mode - low) / (high - low),) if family == "triangular" else ()
+        return Distribution(family, shapes, low, high - low)
     if family == "normal":
-        return _by_moments(where, family, (low + high) / 2, (high - low) / (2 * _NORMAL_REACH))
+        return _by_moments(where, family, (low + high) / 2, (high - low) / (2 * _NORMAL_HALF_WIDTH))
     if low <= 0:
         raise InputError(f"{where}.low is {low:g}, but the 95% interval of a {family} must start above 0.")
     if family == "lognormal":
-        sigma = math.log(high / low) / (2 * _NORMAL_REACH)
+        sigma = math.log(high / low) / (2 * _NORMAL_HALF_WIDTH)
         return Distribution(family, (sigma,), scale=math.sqrt(low * high))
     if family == "beta" and high >= 1:
         raise InputError(f"{where}.high is {high:g}, but the 95% interval of a beta must end below 1.")
     try:
-        return (_beta_between if family == "beta" else _gamma_between)(low, high)
+        return _beta_between(low, high) if family == "beta" else _gamma_between(low, high)
     except ValueError:
         raise InputError(
             f"{where} has low {low!r} and high {high!r}, but no {family} fits them. Give mean and sd."
@@ -121,19 +122,20 @@ def _by_interval(where: str, family: str, low: float, high: float, mode: float) 
 
 
 def _by_counts(where: str, events: float, total: float) -> Distribution:
-    if not events <= total > 0:
+    if total == 0 or events > total:
         raise InputError(
             f"{where} has {events:g} events in {total:g}, but the total must be above 0 and no less."
         )
     # With no event, or no other outcome, the plain beta would claim certainty.
-    half = 0.5 * (events in (0, total))
+    half = 0.5 if events in (0, total) else 0.0
     return Distribution("beta", (events + half, total - events + half))
 
 
-def fit(where: str, family: str, given: Mapping[str, float], base: float | None) -> Distribution:
-    """`given` has mean and sd; low, high and a triangular's mode; or a beta's events and total.
+def fit_distribution(where: str, family: str, given: Mapping[str, float], base: float | None) -> Distribution:
+    """Returns the member of a family that has the `given` numbers, or raises an `InputError` that names `where`.
 
-    `base` stands in for mean or mode.
+    They are mean and sd; or low, high and a triangular's mode; or a beta's events and total. `base` stands in for
+    a mean or a mode that is left out.
     """
     if family == "beta" and given.keys() == {"events", "total"}:
         return _by_counts(where, given["events"], given["total"])
@@ -142,16 +144,19 @@ def fit(where: str, family: str, given: Mapping[str, float], base: float | None)
         if mean is None:
             raise InputError(f"{where}.mean is missing, and the input has no one base value to stand for it.")
         return _by_moments(where, family, mean, given["sd"])
-    if given.keys() - ({"mode"} if family == "triangular" else set()) != {"low", "high"}:
+    optional = {"mode"} if family == "triangular" else set()
+    if given.keys() - optional != {"low", "high"}:
+        more = {"triangular": " with an optional mode", "beta": ", or events and total"}.get(family, "")
         raise InputError(
             f"{where} gives {', '.join(given) or 'no numbers'}, but a {family} takes either mean and sd, "
-            f"or low and high{' with an optional mode' * (family == 'triangular')}"
-            f"{', or events and total' * (family == 'beta')}."
+            f"or low and high{more}."
         )
-    low, high = given["low"], given["high"]
+    low = given["low"]
+    high = given["high"]
     if low > high:
         raise InputError(f"{where}.low is {low:g}, but must not exceed high, which is {high:g}.")
-    mode = given.get("mode", base if base is not None and low <= base <= high else (low + high) / 2)
+    default_mode = base if base is not None and low <= base <= high else (low + high) / 2
+    mode = given.get("mode", default_mode)
     if not low <= mode <= high:
         raise InputError(f"{where}.mode is {mode:g}, but must be from low to high: {low:g} to {high:g}.")
     return _by_interval(where, family, low, high, mode)

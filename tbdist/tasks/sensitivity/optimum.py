@@ -1,4 +1,4 @@
-"""The optimal policy's cost at a point, estimated on a small grid."""
+"""Estimates the optimal policy's cost at many points, on a small grid."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -15,25 +15,25 @@ from tbdist.model.tally import MEASURES
 from tbdist.solver.colgen.choice import Choice
 from tbdist.solver.colgen.master import Master
 from tbdist.solver.dp.estimate import estimated_totals
-from tbdist.tasks.sensitivity.figures import best_at
-from tbdist.tasks.sensitivity.points import Points, Setup
+from tbdist.tasks.sensitivity.sampling import Points
+from tbdist.tasks.sensitivity.setup import InputSpace
 
 _MOST_ROUNDS = 12
 _GAP = 1e-3
 _SLACK = 1 + 1e-7
-_DEAREST = 1e4
+_HIGHEST_PRICE = 1e4
 """No limit is taken to be worth more than this many times the whole cost."""
 
 
-def optimal_costs(setup: Setup, points: Points, recommended: Plan, tail: float) -> np.ndarray:
+def optimal_costs(space: InputSpace, points: Points, recommended: Plan, tail: float) -> np.ndarray:
     """Returns them per year, and NaN at a point that is impossible or where no schedules keep the limits."""
     costs = np.full(len(points), np.nan)
-    is_possible = setup.are_possible(points)
+    is_possible = space.are_possible(points)
     if not is_possible.any():
         return costs
-    evaluator = setup.evaluator(points[is_possible], tail)
-    if setup.is_coupled:
-        costs[is_possible] = _coupled(setup, evaluator, best_at(setup, evaluator, recommended))
+    evaluator = space.evaluator(points[is_possible], tail)
+    if space.is_coupled:
+        costs[is_possible] = _coupled(space, evaluator, space.best_schedules(evaluator, recommended))
     else:
         batch = evaluator.alone.batch
         costs[is_possible] = [_unlimited(batch.models(point)) for point in range(batch.shape[0])]
@@ -41,12 +41,14 @@ def optimal_costs(setup: Setup, points: Points, recommended: Plan, tail: float) 
 
 
 def _unlimited(models: list[GroupModel]) -> float:
-    weights = [model.weights(Prices()) for model in models]
-    totals = [estimated_totals(model, own, own[None]) for model, own in zip(models, weights, strict=True)]
-    return float(np.sum(totals)) * (1 - models[0].discount)
+    total = 0.0
+    for model in models:
+        weights = model.weights(Prices())
+        total += estimated_totals(model, weights, weights[None]).item()
+    return total * (1 - models[0].discount)
 
 
-def _coupled(setup: Setup, evaluator: Evaluator, best: Recommendation) -> np.ndarray:
+def _coupled(space: InputSpace, evaluator: Evaluator, best: Recommendation) -> np.ndarray:
     """Returns the best schedules' cost, less what seeing the state would gain at their outside risks."""
     screening = best.screening
     batch = replace(screening.pricer.batch, share_price=screening.share_price)
@@ -55,25 +57,25 @@ def _coupled(setup: Setup, evaluator: Evaluator, best: Recommendation) -> np.nda
     gains = np.full(len(best.options), np.nan)
     for point in np.flatnonzero(best.options[:, 0] != NO_SCHEDULE).tolist():
         models = batch.models(point)
-        optimum = _within_limits(setup, models, best, point) if best.limits else _unlimited(models)
+        optimum = _within_limits(space, models, best, point) if best.limits else _unlimited(models)
         gains[point] = charged_costs[point] - optimum
     return evaluator.alone.costs(best.tallies).sum(axis=1) * per_year - gains
 
 
-def _within_limits(setup: Setup, models: list[GroupModel], best: Recommendation, point: int) -> float:
+def _within_limits(space: InputSpace, models: list[GroupModel], best: Recommendation, point: int) -> float:
     """Does column generation over whole policies, from the schedules. A column is a yearly cost and its usages."""
     per_year = 1 - models[0].discount
     measures = limited_measures(best.limits)
     limits = np.array([limit[point] for limit in best.limits.values()]) * _SLACK
     costs = best.screening.costs[point, ..., None]
     schedules = np.concatenate([costs, best.screening.tallies[point][..., measures]], axis=-1) * per_year
-    columns = [own[is_allowed] for own, is_allowed in zip(schedules, setup.allowed.mask, strict=True)]
+    columns = [own[is_allowed] for own, is_allowed in zip(schedules, space.allowed.mask, strict=True)]
     counted = np.eye(len(MEASURES))[measures]
     with closing(Master("highs")) as master:
         for _ in range(_MOST_ROUNDS):
             choice = Choice([own[:, 0] for own in columns], [own[:, 1:] for own in columns], limits)
-            dearest = _DEAREST * sum(own[:, 0].max() for own in columns) / choice.units
-            mix = choice.mix(master, np.zeros(len(limits)), dearest)
+            highest_prices = _HIGHEST_PRICE * sum(own[:, 0].max() for own in columns) / choice.units
+            mix = choice.mix(master, np.zeros(len(limits)), highest_prices)
             bound = -mix.prices @ limits
             for g, model in enumerate(models):
                 weights = model.weights(Prices())

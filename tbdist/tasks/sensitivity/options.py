@@ -9,14 +9,17 @@ import numpy as np
 
 from tbdist.errors import InputError
 from tbdist.inputs.draws import MOST_DRAWS, JointDraws, read_draws
+from tbdist.model.description import Unit
 from tbdist.model.validation import InvalidValueError, Number, path_text, setting, text, validate
 
 
 def _with_text_keys(value: Any) -> Any:
-    return {str(k): _with_text_keys(v) for k, v in value.items()} if isinstance(value, Mapping) else value
+    if not isinstance(value, Mapping):
+        return value
+    return {str(key): _with_text_keys(part) for key, part in value.items()}
 
 
-def _inputs(value: Any) -> dict[str, Any]:
+def _ranges(value: Any) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise InvalidValueError(
             "must map inputs to their ranges, as in sensitivity.inputs.cost.cb={low:30,high:60}"
@@ -67,25 +70,36 @@ class SensitivityOptions:
     `draws_file` is read at once, into `joint`. All of its rows are used, unless `draws` is changed to fewer.
     """
 
-    preset: str | None = setting(text, None)
-    inputs: Mapping[str, Any] | None = setting(_inputs, None)
-    draws: int = setting(Number(2, MOST_DRAWS, whole=True), 256)
-    steps: int = setting(Number(1, 50, whole=True), 2)
-    maps: Sequence[Sequence[str]] | None = setting(_pairs, None)
-    map_points: int = setting(Number(2, 50, whole=True), 7)
-    max_value: float | None = setting(Number(0, 1e15, above_low=True), None)
-    sobol: int = setting(Number(0, 65_536, whole=True), 0)
-    checks: int = setting(Number(1, 1_000, whole=True), 2)
-    optimal: int | str = setting(_count_or_all, "all")
-    draws_file: str | None = setting(path_text, None)
-    correlations: Sequence[tuple[str, str, float]] = setting(_correlations, ())
+    preset: str | None = setting(text, None, "Preset of the inputs' ranges", unset="the facility's")
+    inputs: Mapping[str, Any] | None = setting(_ranges, None, "Ranges of your own", unset="the preset's only")
+    draws: int = setting(Number(2, MOST_DRAWS, whole=True), 256, "Draws of all inputs at once")
+    steps: int = setting(Number(1, 50, whole=True), 2, "Steps from an input's base value to each end")
+    maps: Sequence[Sequence[str]] | None = setting(
+        _pairs, None, "Pairs of inputs to map", unset="the two that matter most"
+    )
+    map_points: int = setting(Number(2, 50, whole=True), 7, "Values along each side of a map")
+    max_value: float | None = setting(
+        Number(0, 1e15, above_low=True, unit=Unit.MONEY),
+        None,
+        "Highest worth of health on the acceptability curves",
+        unset="chosen for you",
+    )
+    sobol: int = setting(Number(0, 65_536, whole=True), 0, "Base sample for Sobol indices")
+    checks: int = setting(Number(1, 1_000, whole=True), 2, "Draws that are checked against full solves")
+    optimal: int | str = setting(
+        _count_or_all, "all", "Draws for which the optimal policy is solved too", unit=Unit.NUMBER
+    )
+    draws_file: str | None = setting(path_text, None, "Table of joint draws", unset="none")
+    correlations: Sequence[tuple[str, str, float]] = setting(
+        _correlations, (), "Rank correlations between inputs"
+    )
     joint: JointDraws | None = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         validate(self, "sensitivity.")
         if self.sobol and (self.sobol < 8 or self.sobol.bit_count() != 1):
             raise InputError(f"sensitivity.sobol is {self.sobol}, but must be 0 or a power of 2 from 8 up.")
-        if self.sobol and self.has_dependent_inputs:
+        if self.sobol and (self.correlations or self.draws_file):
             raise InputError(
                 f"sensitivity.sobol is {self.sobol}, but Sobol indices need independent inputs. "
                 "Set it to 0, or leave out sensitivity.correlations and sensitivity.draws_file."
@@ -93,21 +107,22 @@ class SensitivityOptions:
         object.__setattr__(self, "joint", read_draws(self.draws_file) if self.draws_file else None)
 
     def with_posterior(self, posterior: Mapping[str, np.ndarray]) -> "SensitivityOptions":
-        """A fit's draws join those of `draws_file`, whose columns win. If too few, they repeat."""
+        """Adds a fit's draws to those of `draws_file`, whose columns win. If too few, they repeat."""
         if self.sobol:
             raise InputError(
                 f"sensitivity.sobol is {self.sobol}, but Sobol indices need independent inputs, "
                 "which a fit does not give. Set it to 0, or leave out history.file."
             )
-        own = self.joint or JointDraws({}, name="the fit to your testing log")
-        count, options = own.count if self.joint else self.draws, copy.copy(self)
-        columns = {key: np.resize(column, count) for key, column in posterior.items()} | dict(own.columns)
-        object.__setattr__(options, "joint", replace(own, columns=columns))
+        joint = self.joint or JointDraws({}, name="the fit to your testing log")
+        count = self.joint.count if self.joint else self.draws
+        columns = {key: np.resize(column, count) for key, column in posterior.items()} | dict(joint.columns)
+        options = copy.copy(self)  # `replace` would read the file again
+        object.__setattr__(options, "joint", replace(joint, columns=columns))
         return options
 
     @property
     def has_dependent_inputs(self) -> bool:
-        return bool(self.correlations or self.draws_file or getattr(self, "joint", None))
+        return bool(self.correlations or self.joint)
 
     @property
     def draw_count(self) -> int:

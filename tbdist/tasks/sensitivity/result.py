@@ -14,7 +14,6 @@ from tbdist.model.policies import Schedule
 from tbdist.model.tally import MEASURES
 from tbdist.reports.page import Page
 from tbdist.solver.status import OPTIMAL
-from tbdist.storage.tables import named_rows, tables_of_files, tables_of_rows
 from tbdist.tasks.result import Result
 from tbdist.tasks.spread import Spread
 
@@ -23,7 +22,8 @@ SCHEDULE_TOLERANCE = 1e-3
 OPTIMUM_TOLERANCE = 1e-2
 """The relative errors in the facility's cost past which the fast path fails its check."""
 
-BEST_ON_AVERAGE, REOPTIMISED = "best_on_average", "reoptimised"
+BEST_ON_AVERAGE = "best_on_average"
+REOPTIMISED = "reoptimised"
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,7 @@ class Varied:
 
     @property
     def centre(self) -> float:
+        """The value from which it moves: the base, or else the middle of its range."""
         return (self.low + self.high) / 2 if self.base is None else self.base
 
 
@@ -66,25 +67,26 @@ class Outcomes:
     schedules: tuple[tuple[Schedule, ...], ...]
 
     def saving(self, policy: str) -> np.ndarray:
-        """Against the current policy. `policy` is fixed, reoptimised or optimal."""
+        """Returns the saving against the current policy. `policy` is fixed, reoptimised or optimal."""
         return self.current - getattr(self, policy)
 
 
 @dataclass(frozen=True, eq=False)
 class OneWay:
+    """The outcomes as one input takes each of `values`, with the others at their base."""
+
     input: Varied
     values: tuple[float, ...]
     outcomes: Outcomes
 
     def ends(self, policy: str) -> tuple[float, float]:
-        """The saving at the low and the high end of the range."""
-        saving = self.outcomes.saving(policy)
-        return float(saving[self.values.index(self.input.low)]), float(
-            saving[self.values.index(self.input.high)]
-        )
+        """Returns the saving at the low and the high end of the range."""
+        savings = dict(zip(self.values, self.outcomes.saving(policy).tolist(), strict=True))
+        return savings[self.input.low], savings[self.input.high]
 
     @property
     def swing(self) -> float:
+        """How far the saving differs between the ends of the range."""
         # Where no schedules keep the limits at an end, the held ones show how much the input matters.
         swing = np.ptp(self.ends("reoptimised"))
         return float(np.ptp(self.ends("fixed")) if np.isnan(swing) else swing)
@@ -129,7 +131,7 @@ class BreakEven:
 
 @dataclass(frozen=True, eq=False)
 class TwoWay:
-    """The points run through the second input's values for each of the first's."""
+    """The outcomes on a map of two inputs. Its points run through the second input's values for each of the first's."""
 
     inputs: tuple[Varied, Varied]
     values: tuple[list[float], list[float]]
@@ -138,9 +140,10 @@ class TwoWay:
 
 @dataclass(frozen=True)
 class GroupAdvice:
-    """For groups that share a schedule. A regret is the mean extra cost over each draw's best schedule.
+    """How firm the advice is for one group, or for several that share a schedule.
 
-    With limits or contact a group has no regret of its own, and it is None.
+    A regret is the mean extra cost over each draw's best schedule. With limits or contact a group has none of its
+    own, and it is None.
     """
 
     groups: tuple[str, ...]
@@ -155,9 +158,17 @@ class GroupAdvice:
 
 @dataclass(frozen=True, eq=False)
 class Acceptability:
-    """Policies held fixed. `cost`, without `cu`, and `missed` are [draw, policy]; the rest go by `values`.
+    """Cost-effectiveness acceptability curves, for policies that are held fixed.
 
-    Where QALYs are counted, `qalys_lost` is [draw, policy] too, and the values and increments are per QALY.
+    Attributes:
+        cost: Without the worth of health, as [draw, policy].
+        missed: As [draw, policy].
+        values: The worths of a QALY where they are counted, and else of one missed infection fewer.
+        chances: That each policy is the best, as [value, policy].
+        best: The policy that is best on average, at each value.
+        information: The value of perfect information for a choice among these policies, at each value.
+        increments: The policies' means, compared.
+        qalys_lost: As [draw, policy], where they are counted.
     """
 
     policies: tuple[str, ...]
@@ -178,7 +189,7 @@ class Acceptability:
 
 
 class Information(NamedTuple):
-    """What knowing one input exactly would save."""
+    """What knowing one input exactly would save: its expected value of partial perfect information (EVPPI)."""
 
     input: str
     value: float
@@ -223,7 +234,7 @@ class LimitRisk(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Result):
-    """What doubt in the inputs does to the costs and the advice. Figures are per year.
+    """What uncertainty in the inputs does to the costs and the advice. Figures are per year.
 
     Tables: `saving`, `advice`, `draws`, `outcomes`, `tallies`, `best_schedules`, `two_way` and, where they
     apply, `break_evens`, `information`, `sobol` and `limit_risks`.
@@ -270,13 +281,16 @@ class Sensitivity(Result):
     @property
     def status(self) -> str:
         """`optimal`, unless a check against a full solve stopped short or was `inaccurate`."""
-        stopped = next((check.status for check in self.checks if check.status != OPTIMAL), None)
-        return stopped or (OPTIMAL if all(check.is_accurate for check in self.checks) else INACCURATE)
+        for check in self.checks:
+            if check.status != OPTIMAL:
+                return check.status
+        return OPTIMAL if all(check.is_accurate for check in self.checks) else INACCURATE
 
     @property
     def perfect_information(self) -> float:
-        """The regret of the schedules that are best on average."""
-        if regrets := [each.average_regret for each in self.advice if each.average_regret is not None]:
+        """The expected value of perfect information (EVPI): the regret of the schedules that are best on average."""
+        regrets = [each.average_regret for each in self.advice if each.average_regret is not None]
+        if regrets:
             return sum(regrets)
         return np.nan if self.average_regret is None else self.average_regret
 
@@ -286,14 +300,15 @@ class Sensitivity(Result):
         return float((self.draws.saving("fixed") > 0).mean())
 
     def measure(self, policy: str, name: str) -> np.ndarray:
-        """A field of `Tally` in each draw. `policy` is a key of `tallies`."""
+        """Returns a field of `Tally` in each draw. `policy` is a key of `tallies`."""
         return self.tallies[policy][:, MEASURES[name]]
 
     def qalys_gained(self, policy: str) -> np.ndarray:
+        """Returns the QALYs gained over today's policy in each draw. `policy` is a key of `tallies`."""
         return self.measure("current", "qalys_lost") - self.measure(policy, "qalys_lost")
 
     def saving(self, policy: str) -> Spread:
-        """Against today's policy, for `fixed` (the recommendation), `reoptimised` or `optimal`."""
+        """Summarises the saving against today's policy: `fixed` (the recommendation), `reoptimised` or `optimal`."""
         return Spread.of(self.draws.saving(policy))
 
     def __repr__(self) -> str:
@@ -302,14 +317,9 @@ class Sensitivity(Result):
         return sensitivity_text(self)
 
     def tables(self) -> dict[str, pa.Table]:
-        from tbdist.tasks.sensitivity.files import sensitivity_files, sensitivity_record
+        from tbdist.tasks.sensitivity.files import sensitivity_tables
 
-        record = sensitivity_record(self)
-        rows = {
-            name: record[name] for name in ("advice", "break_evens", "information", "sobol", "limit_risks")
-        }
-        tables = tables_of_rows(saving=named_rows("policy", record["saving"]), **rows)
-        return tables | tables_of_files(sensitivity_files(self, self._inputs))
+        return sensitivity_tables(self)
 
     def _page(self, experiment: Experiment) -> Page:
         from tbdist.tasks.sensitivity.report.page import sensitivity_page

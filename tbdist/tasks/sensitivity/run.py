@@ -32,7 +32,7 @@ def sensitivity(
     seed: int | None = None,
     progress: Progress | None = None,
 ) -> Sensitivity:
-    """Finds what doubt in the inputs does to the costs and the advice.
+    """Finds what uncertainty in the inputs does to the costs and the advice.
 
     Args:
         facility: The hospital.
@@ -59,8 +59,17 @@ def sensitivity(
 
     if posterior is not None:
         options = (options or SensitivityOptions()).with_posterior(posterior)
-    parts = {"solver": solver, "limits": limits, "current": current, "policies": policies}
-    experiment = Experiment.of(facility, options, **parts, shared=shared, same_test=same_test, seed=seed)
+    experiment = Experiment.of(
+        facility,
+        options,
+        solver=solver,
+        limits=limits,
+        current=current,
+        policies=policies,
+        shared=shared,
+        same_test=same_test,
+        seed=seed,
+    )
     return sensitivity_of(experiment, Runtime.inside(SerialEngine(), progress))
 
 
@@ -74,16 +83,16 @@ def run(experiment: Experiment, runtime: Runtime) -> Outcome:
     from tbdist.tasks.sensitivity.analysis import sensitivity_of
 
     began = time.monotonic()
-    found = sensitivity_of(experiment, runtime)
-    seconds = {"analysis": time.monotonic() - began, "draws": found.draw_seconds}
+    result = sensitivity_of(experiment, runtime)
+    seconds = {"analysis": time.monotonic() - began, "draws": result.draw_seconds}
     runtime.progress.step("Writing the report", 0, 1)
     from tbdist.tasks.sensitivity.files import sensitivity_files, sensitivity_record
     from tbdist.tasks.sensitivity.report.page import sensitivity_page
     from tbdist.tasks.sensitivity.report.words import sensitivity_text
 
-    page = sensitivity_page(found, experiment.inputs, experiment.notes)
+    page = sensitivity_page(result, experiment.inputs, experiment.notes)
     return Outcome(
-        sensitivity_record(found) | {"seconds": seconds},
-        sensitivity_files(found, experiment) | page.files(),
-        sensitivity_text(found),
+        sensitivity_record(result) | {"seconds": seconds},
+        sensitivity_files(result, experiment) | page.files(),
+        sensitivity_text(result),
     )
