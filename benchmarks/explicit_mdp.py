@@ -1,7 +1,7 @@
 """A group as a sparse MDP in the form that suits general solvers best.
 
 A decision leads to a post-decision state (y, u), and a chance step then draws the hires. Each of the two steps
-is discounted by the square root of the yearly factor.
+is discounted by the square root of the yearly factor. Infections must not persist.
 """
 
 from dataclasses import dataclass
@@ -12,17 +12,17 @@ from scipy import fft, sparse
 from tbdist.model.catalogue import split_code
 from tbdist.model.group_model import GroupModel
 from tbdist.model.limits import Prices
-from tbdist.solver.dp.lattice import Lattice
+from tbdist.solver.dp.axes import every_state_axes
 from tbdist.solver.dp.window import Window
+from tbdist.solver.numerics.interpolation import LINEAR
 
 _NEGLIGIBLE = 1e-9
-
-_ACTIONS = 6
+_DEVIATIONS = 6
 
 
 @dataclass(frozen=True)
 class ExplicitMdp:
-    """Post-decision states come first, each with one action. Rows are pairs, sorted by state."""
+    """Post-decision states come first, each with one action. Rows are state-action pairs, sorted by state."""
 
     costs: np.ndarray
     transitions: sparse.csr_matrix
@@ -32,70 +32,100 @@ class ExplicitMdp:
     start: int
 
     def objective(self, values: np.ndarray) -> float:
+        """Returns the group's objective, given the values of this MDP's states."""
         return float(values[self.start] / self.discount)
 
 
-def _rows(model: GroupModel, space: Lattice, i: int, j: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The laws of one (y, x), for every u and action, by inverting generating functions on a small box."""
-    d, window, x, y = model.dynamics, space.window, space.axes.x[j], space.axes.y[i]
-    risk = space.states.risk[i, j][:, None, None]
-    healthy = x * (1 - risk) + y * (1 - d.leave) * (1 - risk)
-    reach = 6 * np.sqrt(x * risk.max() + y * (d.leave + risk.max())) + 3
-    first = np.maximum(np.floor(healthy - reach), 0).astype(int)
-    height = fft.next_fast_len(int(min(2 * reach + 2, x + y + 1)))
-    kept = np.expm1(-2j * np.pi * np.arange(height) / height)[:, None]
-    shift = np.exp(2j * np.pi * np.arange(height)[:, None] * first / height)
-    laws = {}
-    for staff_test in range(3):
-        mean = y * risk.max() * d.staff_miss[staff_test] + x * risk.max() * max(d.hire_miss)
-        width = fft.next_fast_len(int(mean + 6 * np.sqrt(mean) + 6), real=True)
-        missed = np.expm1(-2j * np.pi * np.arange(width // 2 + 1) / width)
-        stayer = d.staff(staff_test, risk)
-        staff = shift * (1 + stayer.healthy * kept + stayer.undetected * missed) ** int(y)
-        for hire_test in range(2):
-            hire = d.hire(hire_test, risk)
-            spectrum = staff * (1 + hire.healthy * kept + hire.undetected * missed) ** int(x)
-            laws[hire_test, staff_test] = fft.irfft2(spectrum, (height, width))
-    rows, columns, chances = [], [], []
-    for action in range(_ACTIONS):
-        law = laws[split_code(action)]
-        u, up, across = np.nonzero(law > _NEGLIGIBLE)
-        landing = np.clip(first[u, 0, 0] + up, *window.current) - window.current[0]
-        rows.append(u * _ACTIONS + action)
-        columns.append(landing * window.shape[2] + np.minimum(across, window.undetected))
-        chances.append(law[u, up, across])
-    return np.concatenate(rows), np.concatenate(columns), np.concatenate(chances)
+class _Builder:
+    """Writes out the transitions of one group, by inverting generating functions on a small box."""
 
+    def __init__(self, model: GroupModel, window: Window) -> None:
+        self._dynamics = model.dynamics
+        self._window = window
+        self.axes = every_state_axes(model.dynamics, window)
+        self.states = self.axes.states(model.dynamics)
+        self.actions = model.actions(model.weights(Prices()))
+        self.post_decision_states = window.shape[0] * window.shape[2]
 
-def _block(model: GroupModel, space: Lattice, i: int, j: int) -> sparse.csr_matrix:
-    rows, columns, chances = _rows(model, space, i, j)
-    chances /= np.bincount(rows, chances)[rows]
-    shape = (space.window.shape[2] * _ACTIONS, space.start.size + space.window.states)
-    return sparse.csr_matrix((chances, (rows.astype(np.int32), columns.astype(np.int32))), shape)
+    def block(self, row: int, column: int) -> sparse.csr_matrix:
+        """Returns the transitions from the window's y in that row and x in that column, for every u and action."""
+        dynamics = self._dynamics
+        window = self._window
+        x = int(self.axes.x[column])
+        y = int(self.axes.y[row])
+        risk = self.states.risk[row, column][:, None, None]
+        mean_staff = (x + y * (1 - dynamics.leave)) * (1 - risk)
+        reach = _DEVIATIONS * np.sqrt(x * risk.max() + y * (dynamics.leave + risk.max())) + 3
+        first_y = np.maximum(np.floor(mean_staff - reach), 0).astype(int)
+        height = fft.next_fast_len(int(min(2 * reach + 2, x + y + 1)))
+        y_term = np.expm1(-2j * np.pi * np.arange(height) / height)[:, None]
+        from_first_y = np.exp(2j * np.pi * np.arange(height)[:, None] * first_y / height)
+
+        of_staff = {}
+        pairs = []
+        next_states = []
+        chances = []
+        for index, action in enumerate(self.actions):
+            hire_test, staff_test = split_code(action)
+            if staff_test not in of_staff:
+                missed = risk.max() * (y * dynamics.staff_miss[staff_test] + x * max(dynamics.hire_miss))
+                width = fft.next_fast_len(int(missed + _DEVIATIONS * (np.sqrt(missed) + 1)), real=True)
+                u_term = np.expm1(-2j * np.pi * np.arange(width // 2 + 1) / width)
+                stayer = dynamics.staff(staff_test, risk)
+                of_stayer = 1 + stayer.healthy * y_term + stayer.undetected * u_term
+                of_staff[staff_test] = (width, u_term, from_first_y * of_stayer**y)
+            width, u_term, generating = of_staff[staff_test]
+            hire = dynamics.hire(hire_test, risk)
+            of_hire = 1 + hire.healthy * y_term + hire.undetected * u_term
+            distribution = fft.irfft2(generating * of_hire**x, (height, width))
+            u, above_first_y, next_u = np.nonzero(distribution > _NEGLIGIBLE)
+            next_row = np.clip(first_y[u, 0, 0] + above_first_y, *window.current) - window.current[0]
+            pairs.append(u * len(self.actions) + index)
+            next_states.append(next_row * window.shape[2] + np.minimum(next_u, window.undetected))
+            chances.append(distribution[u, above_first_y, next_u])
+
+        pair = np.concatenate(pairs).astype(np.int32)
+        chance = np.concatenate(chances)
+        chance /= np.bincount(pair, chance)[pair]
+        shape = (window.shape[2] * len(self.actions), self.post_decision_states + window.states)
+        return sparse.csr_matrix((chance, (pair, np.concatenate(next_states).astype(np.int32))), shape)
 
 
 def entries(model: GroupModel, window: Window) -> float:
-    """An estimate of the matrix's entries, from a sample."""
-    space, (y, x, _) = Lattice(model.dynamics, window, 1.0), window.shape
-    sample = [(y * k // 8, x * m // 8) for k in (1, 3, 5, 7) for m in (1, 3, 5, 7)]
-    return y * x * float(np.mean([_block(model, space, *place).nnz for place in sample]))
+    """Estimates the number of entries in the transition matrix, from a sample of its rows."""
+    builder = _Builder(model, window)
+    y_count, x_count, _ = window.shape
+    eighths = (1, 3, 5, 7)
+    sample = [builder.block(y_count * i // 8, x_count * j // 8).nnz for i in eighths for j in eighths]
+    return y_count * x_count * float(np.mean(sample))
 
 
 def build(model: GroupModel, window: Window) -> ExplicitMdp:
-    space, (y, x, u) = Lattice(model.dynamics, window, 1.0), window.shape
-    posts, decisions = y * u, window.states
-    to_states = posts + np.arange(decisions).reshape(y, x, u).transpose(0, 2, 1)
+    """Writes the group's MDP out in full."""
+    builder = _Builder(model, window)
+    y_count, x_count, _ = window.shape
+    post_states = builder.post_decision_states
+    action_count = len(builder.actions)
+    decision_states = post_states + np.arange(window.states)
     chance_step = sparse.csr_matrix(
-        (np.tile(space.x_weights, posts), to_states.ravel(), np.arange(posts + 1) * x),
-        (posts, posts + decisions),
+        (
+            np.tile(builder.axes.x_weights, post_states),
+            decision_states.reshape(window.shape).transpose(0, 2, 1).ravel(),
+            np.arange(post_states + 1) * x_count,
+        ),
+        (post_states, post_states + window.states),
     )
-    bands = [sparse.vstack([_block(model, space, i, j) for j in range(x)], format="csr") for i in range(y)]
-    costs = np.stack([model.cost(space.states, a, model.weights(Prices())) for a in range(_ACTIONS)], axis=-1)
+    by_y = [
+        sparse.vstack([builder.block(row, column) for column in range(x_count)], format="csr")
+        for row in range(y_count)
+    ]
+    weights = model.weights(Prices())
+    costs = np.stack([model.cost(builder.states, action, weights) for action in builder.actions], axis=-1)
     return ExplicitMdp(
-        costs=np.concatenate([np.zeros(posts), costs.ravel()]),
-        transitions=sparse.vstack([chance_step, *bands], format="csr"),
-        states=np.concatenate([np.arange(posts), np.repeat(posts + np.arange(decisions), _ACTIONS)]),
-        actions=np.concatenate([np.zeros(posts, int), np.tile(np.arange(_ACTIONS), decisions)]),
+        costs=np.concatenate([np.zeros(post_states), costs.ravel()]),
+        transitions=sparse.vstack([chance_step, *by_y], format="csr"),
+        states=np.concatenate([np.arange(post_states), np.repeat(decision_states, action_count)]),
+        actions=np.concatenate([np.zeros(post_states, int), np.tile(np.arange(action_count), window.states)]),
         discount=float(np.sqrt(model.discount)),
-        start=int(space.start.argmax()),
+        start=int(builder.axes.start(model.dynamics, LINEAR).argmax()),
     )

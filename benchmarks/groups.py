@@ -9,19 +9,29 @@ from tbdist.model.batch import group_models
 from tbdist.model.facility import Facility
 from tbdist.model.group import Group
 from tbdist.model.group_model import GroupModel
+from tbdist.solver.dp.strategy import strategy_for
+from tbdist.solver.dp.window import Window
 
 
 def paper() -> Facility:
+    """Returns the paper's hospital, with a fixed wait."""
     return replace(tbdist.preset("paper"), clinic=tbdist.FixedClinic())
 
 
 def paper_models() -> list[GroupModel]:
+    """Returns the MDP of each of its groups."""
     return group_models(paper(), 0)
 
 
+def certified_window(model: GroupModel) -> Window:
+    """Returns the window on which tbdist would prove the group's bounds."""
+    return strategy_for(model, "always", memory_mb=1e4).window
+
+
 def distinct_groups(count: int) -> list[Group]:
-    """The paper's nine groups in turn, each with its size, wage and turnover moved by up to a fifth."""
-    rng, bases = np.random.default_rng(0), paper().groups
+    """Returns the paper's nine groups in turn, each with its size, wage and turnover moved by up to a fifth."""
+    rng = np.random.default_rng(0)
+    bases = paper().groups
     groups = []
     for k in range(count):
         size, wage, leave = rng.uniform(0.8, 1.2, 3).tolist()

@@ -14,6 +14,7 @@ GAP = 1e-6
 
 
 def quantecon(mdp: ExplicitMdp, scale: float) -> float:
+    """Solves by QuantEcon's `DiscreteDP`."""
     from quantecon.markov import DiscreteDP
 
     problem = DiscreteDP(-mdp.costs, mdp.transitions, mdp.discount, mdp.states, mdp.actions)
@@ -23,12 +24,14 @@ def quantecon(mdp: ExplicitMdp, scale: float) -> float:
 
 
 def mdpsolver(mdp: ExplicitMdp, scale: float) -> float:
+    """Solves by mdpsolver, which takes nested lists."""
     import mdpsolver as package
 
-    matrix, firsts = mdp.transitions, np.flatnonzero(np.diff(mdp.states, prepend=-1, append=-1)).tolist()
+    matrix = mdp.transitions
+    first_pairs = np.flatnonzero(np.diff(mdp.states, prepend=-1, append=-1)).tolist()
 
     def nested(by_pair: list) -> list:
-        return [by_pair[first:end] for first, end in itertools.pairwise(firsts)]
+        return [by_pair[first:end] for first, end in itertools.pairwise(first_pairs)]
 
     def by_state(entries: np.ndarray) -> list:
         return nested(
@@ -47,6 +50,7 @@ def mdpsolver(mdp: ExplicitMdp, scale: float) -> float:
 
 
 def whole_lp(mdp: ExplicitMdp, scale: float) -> float:
+    """Solves the linear program over every state-action pair, by HiGHS's interior-point method."""
     pairs, states = mdp.transitions.shape
     leaving = sparse.csr_matrix((np.ones(pairs), (np.arange(pairs), mdp.states)), (pairs, states))
     flows = (leaving - mdp.discount * mdp.transitions).T
@@ -57,6 +61,8 @@ def whole_lp(mdp: ExplicitMdp, scale: float) -> float:
 
 
 class Peer(NamedTuple):
+    """Another solver of MDPs."""
+
     solve: Callable[[ExplicitMdp, float], float]
     bytes_per_entry: float
     """What it needs at least, to judge whether a group fits before trying."""

@@ -8,46 +8,64 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 from threadpoolctl import threadpool_limits
 
 import tbdist
 from benchmarks import explicit_mdp
-from benchmarks.groups import distinct_groups, paper
+from benchmarks.groups import certified_window, distinct_groups, paper
 from benchmarks.measure import show
 from benchmarks.peer_solvers import PEERS
 from tbdist.model.batch import group_models
 from tbdist.model.facility import Facility
 from tbdist.reports.plots import label_ticks, new_plot
 from tbdist.solver.dp import spaces
-from tbdist.solver.dp.strategy import strategy_for
 
 _IMAGES = Path(__file__).parents[1] / "docs" / "images"
 _NAMES = ("physician_bcg", "physician_risk3", "physician_risk2", "nurse_risk3", "nurse_risk2")
 
 
-def isolated(work: Callable[[], Any], patience: float) -> tuple[Any, float, float] | str:
-    """The result, seconds and peak MB of the work in a process of its own, or why there are none."""
+class _Timed(NamedTuple):
+    """What some work returned, with its seconds and its peak memory."""
+
+    value: Any
+    seconds: float
+    megabytes: float
+
+
+def _isolated(work: Callable[[], Any], patience: float) -> _Timed | str:
+    """Does the work in a process of its own, for at most `patience` seconds. If it gives no result, says why."""
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
 
     def timed() -> None:
         began = time.monotonic()
         try:
-            sender.send(
-                (work(), time.monotonic() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
-            )
-        except (tbdist.InputError, RuntimeError, MemoryError) as error:
-            sender.send("refused" if isinstance(error, tbdist.InputError) else f"failed: {error}")
+            value = work()
+        except tbdist.InputError:
+            sender.send("refused")
+        except (RuntimeError, MemoryError) as error:
+            sender.send(f"failed: {error}")
+        else:
+            megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+            sender.send(_Timed(value, time.monotonic() - began, megabytes))
 
     child = context.Process(target=timed)
     child.start()
-    answer = receiver.recv() if receiver.poll(patience) else f"over {patience:.0f} s"
+    result = receiver.recv() if receiver.poll(patience) else f"over {patience:.0f} s"
     child.kill()
     child.join()
-    return answer
+    return result
+
+
+def _finished(work: Callable[[], Any], patience: float) -> _Timed:
+    """Does `_isolated`, for work that must succeed."""
+    result = _isolated(work, patience)
+    if isinstance(result, str):
+        raise SystemExit(f"The benchmark cannot go on: {result}")
+    return result
 
 
 def _ours(facility: Facility, method: str = "colgen") -> float:
@@ -56,82 +74,90 @@ def _ours(facility: Facility, method: str = "colgen") -> float:
 
 
 def _compare(label: str, facility: Facility, patience: float, gave_up: set[str]) -> set[str]:
-    """Returns the solvers that have now met a group too large for them."""
+    """Shows every solver's figures for one group. Returns the solvers that have now met a group too large for them."""
     model = group_models(facility, 0)[0]
-    window = strategy_for(model, "always", 1e4).window
+    window = certified_window(model)
     entries = explicit_mdp.entries(model, window)
     show(f"**{label}**", f"{window.states:,} states, {entries:.1e} entries")
-    ours = isolated(partial(_ours, facility), patience)
-    assert not isinstance(ours, str), ours
+    ours = _finished(partial(_ours, facility), patience)
 
-    def report(name: str, answer: tuple[Any, float, float] | str, build: float = 0.0) -> None:
-        if isinstance(answer, str):
+    def report(name: str, result: _Timed | str, build_seconds: float = 0.0) -> None:
+        if isinstance(result, str):
             gave_up.add(name)
-            return show(name, answer)
-        value, seconds, megabytes = answer
-        times = f"build {build:.1f} s", f"solve {seconds:.2f} s", f"{(build + seconds) / ours[1]:.0f} times"
-        return show(name, *times, f"{megabytes:.0f} MB", f"agrees to {abs(value / ours[0] - 1):.0e}")
+            show(name, result)
+            return
+        show(
+            name,
+            f"build {build_seconds:.1f} s",
+            f"solve {result.seconds:.2f} s",
+            f"{(build_seconds + result.seconds) / ours.seconds:.0f} times",
+            f"{result.megabytes:.0f} MB",
+            f"agrees to {abs(result.value / ours.value - 1):.0e}",
+        )
 
     report("tbdist", ours)
     if "solver=paper" not in gave_up:
-        report("solver=paper", isolated(partial(_ours, facility, "paper"), patience))
+        report("solver=paper", _isolated(partial(_ours, facility, "paper"), patience))
     for name, peer in PEERS.items():
-        if (
-            name not in gave_up
-            and (needed := entries * peer.bytes_per_entry) > psutil.virtual_memory().available
-        ):
+        needed = entries * peer.bytes_per_entry
+        if name not in gave_up and needed > psutil.virtual_memory().available:
             report(name, f"needs over {needed / 1e9:.0f} GB")
-    if peers := [name for name in PEERS if name not in gave_up]:
+    remaining = [name for name in PEERS if name not in gave_up]
+    if remaining:
         began = time.monotonic()
         mdp = explicit_mdp.build(model, window)
-        build = time.monotonic() - began
-        for name in peers:
-            report(name, isolated(partial(PEERS[name].solve, mdp, ours[0]), patience), build)
+        build_seconds = time.monotonic() - began
+        for name in remaining:
+            report(name, _isolated(partial(PEERS[name].solve, mdp, ours.value), patience), build_seconds)
     return gave_up
 
 
 def compare_all(patience: float) -> None:
-    hospital, gave_up = paper(), set[str]()
-    by_name = {group.name: replace(hospital, groups=[group]) for group in hospital.groups}
+    """Compares the solvers on ever larger groups."""
+    hospital = paper()
     bounded = replace(hospital.groups[1].scaled(0.3), max_new=8, max_current=36, max_undetected=5)
     tiny = replace(hospital, groups=[replace(bounded, headcount=2, max_new=1, max_current=2)])
     # Imports and QuantEcon's compilation are done here, once, and are in nobody's time.
     _ours(tiny)
     warm_up = group_models(tiny, 0)[0]
-    PEERS["QuantEcon"].solve(explicit_mdp.build(warm_up, strategy_for(warm_up, "always", 1e4).window), 1.0)
-    cases = {"24 physicians, with stated bounds": replace(hospital, groups=[bounded])}
-    for label, facility in (cases | {name: by_name[name] for name in _NAMES}).items():
+    PEERS["QuantEcon"].solve(explicit_mdp.build(warm_up, certified_window(warm_up)), 1.0)
+
+    cases = {"24 physicians, with stated bounds": bounded}
+    cases |= {name: hospital.groups[hospital.names.index(name)] for name in _NAMES}
+    gave_up: set[str] = set()
+    for label, group in cases.items():
         # In a process of its own, or one group's matrix would count in the next one's memory.
-        answer = isolated(partial(_compare, label, facility, patience, gave_up), 3600)
-        assert not isinstance(answer, str), answer
-        gave_up = answer[0]
+        facility = replace(hospital, groups=[group])
+        gave_up = _finished(partial(_compare, label, facility, patience, gave_up), 3600).value
 
 
-def _curve(name: str, axis: str, facilities: dict[int, Facility]) -> None:
-    answers = [isolated(partial(_ours, facility), 900) for facility in facilities.values()]
-    for size, answer in zip(facilities, answers, strict=True):
-        show(f"{axis}: {size:,}", f"{answer[1]:.2f} s", f"{answer[2]:.0f} MB")
-    for index, measure in ((1, "Seconds"), (2, "Peak memory, MB")):
+def _curve(name: str, x_label: str, facilities: dict[int, Facility]) -> None:
+    """Solves the facilities, and draws time and memory against their sizes."""
+    results = [_finished(partial(_ours, facility), 900) for facility in facilities.values()]
+    for size, result in zip(facilities, results, strict=True):
+        show(f"{x_label}: {size:,}", f"{result.seconds:.2f} s", f"{result.megabytes:.0f} MB")
+    plots = (
+        ("time", "Seconds", [result.seconds for result in results]),
+        ("memory", "Peak memory, MB", [result.megabytes for result in results]),
+    )
+    x_scale = "log" if name == "headcount" else "linear"
+    for measure, y_label, amounts in plots:
         with new_plot(4.2, 2.8) as made:
-            made.axes.plot(list(facilities), [answer[index] for answer in answers], "o-")
-            made.axes.set(
-                xscale="log" if name == "headcount" else "linear", xlabel=axis, ylabel=measure, ylim=(0, None)
-            )
+            made.axes.plot(list(facilities), amounts, "o-")
+            made.axes.set(xscale=x_scale, xlabel=x_label, ylabel=y_label, ylim=(0, None))
             label_ticks(made.axes.xaxis, "{:g}".format)
-        (_IMAGES / f"{name}_{'time' if index == 1 else 'memory'}.svg").write_bytes(made.svg)
+        (_IMAGES / f"{name}_{measure}.svg").write_bytes(made.svg)
 
 
 def curves() -> None:
+    """Draws the curves against one group's headcount, and against the number of groups."""
     hospital = paper()
     group = hospital.groups[1]
     sizes = (25, 100, 250, 500, 1000, 3000, 10_000, 50_000, 250_000)
     by_size = {size: replace(hospital, groups=[group.scaled(size / group.headcount)]) for size in sizes}
     _curve("headcount", "Staff in one group", by_size)
-    _curve(
-        "groups",
-        "Groups",
-        {count: replace(hospital, groups=distinct_groups(count)) for count in (9, 30, 100, 300)},
-    )
+    by_count = {count: replace(hospital, groups=distinct_groups(count)) for count in (9, 30, 100, 300)}
+    _curve("groups", "Groups", by_count)
 
 
 def main() -> None:

@@ -8,11 +8,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import plain
-from benchmarks.groups import paper_models
+from benchmarks.groups import certified_window, paper_models
 from benchmarks.measure import SOLVE, run, show, tbdist
-from tbdist.model.catalogue import Action
+from tbdist.model.catalogue import UNTESTED, join_code
 from tbdist.solver.dp.lattice import Lattice
-from tbdist.solver.dp.strategy import strategy_for
 
 _REPEATS = 5
 
@@ -27,29 +26,32 @@ def _best_seconds(work: Callable[[], object]) -> float:
 
 
 def _share_of_peak() -> str:
+    """Compares an exact sweep of the largest group with a large matrix product, in operations a second."""
     model = max(paper_models(), key=lambda model: model.dynamics.headcount)
-    lattice, action = (
-        Lattice(model.dynamics, strategy_for(model, "always", 1e4).window, 1e-8),
-        Action("blood", "none").code,
-    )
-    matrix, values = np.ones((1500, 1500)), np.random.default_rng(0).random(lattice.start.shape)
-    seconds = _best_seconds(lambda: lattice.expect(values, action))
-    ours, peak = (
-        lattice.flops(action) / seconds,
-        2 * len(matrix) ** 3 / _best_seconds(lambda: matrix @ matrix),
-    )
+    lattice = Lattice(model.dynamics, certified_window(model), 1e-8)
+    action = join_code(model.dynamics.weakest_hire_test, UNTESTED)
+    values = np.random.default_rng(0).random(lattice.start.shape)
+    matrix = np.ones((1500, 1500))
+    ours = lattice.flops(action) / _best_seconds(lambda: lattice.expect(values, action))
+    peak = 2 * len(matrix) ** 3 / _best_seconds(lambda: matrix @ matrix)
     return f"{ours / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s: {ours / peak:.0%}"
 
 
 def main() -> None:
-    runs = [
-        (run(["-m", "benchmarks.bare_ray"]), tbdist(*SOLVE), tbdist("clinic=fixed")) for _ in range(_REPEATS)
-    ]
-    bare, whole, study = (
-        statistics.median(measured.wall for measured in column) for column in zip(*runs, strict=True)
-    )
-    solve, groups = statistics.median(ours.solve for _, ours, _ in runs), runs[0][1].summary["groups"]
-    serial, memory = tbdist(*SOLVE, "engine=serial"), tbdist(*SOLVE, memory=True)
+    bare_runs = []
+    solve_runs = []
+    study_runs = []
+    for _ in range(_REPEATS):
+        bare_runs.append(run(["-m", "benchmarks.bare_ray"]))
+        solve_runs.append(tbdist(*SOLVE))
+        study_runs.append(tbdist("clinic=fixed"))
+    bare = statistics.median(measured.wall for measured in bare_runs)
+    whole = statistics.median(measured.wall for measured in solve_runs)
+    study = statistics.median(measured.wall for measured in study_runs)
+    solve = statistics.median(measured.solve for measured in solve_runs)
+    groups = solve_runs[0].summary["groups"]
+    serial = tbdist(*SOLVE, "engine=serial")
+    memory = tbdist(*SOLVE, memory=True)
     with threadpool_limits(1):
         plain_seconds, objectives, plain_sweeps = plain.solve_paper()
         share = _share_of_peak()

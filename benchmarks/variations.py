@@ -40,7 +40,8 @@ def main() -> None:
     for case in _CASES:
         row(f"`{' '.join(case)}`", _solved(*case))
     with tempfile.TemporaryDirectory() as folder:
-        groups, table = distinct_groups(30), Path(folder) / "groups.csv"
+        groups = distinct_groups(30)
+        table = Path(folder) / "groups.csv"
         table.write_text(groups_csv(groups))
         row(
             f"30 distinct groups, {sum(group.headcount for group in groups):,} staff",

@@ -10,8 +10,7 @@ from tbdist.model.policies import GroupPolicy, Schedule
 from tbdist.solver.dp import spaces
 from tbdist.solver.dp.evaluate import policy_on_grid
 from tbdist.solver.dp.grid import Grid
-from tbdist.solver.dp.strategy import is_tiny
-from tbdist.solver.dp.window import horizon, stated_window, tight_window
+from tbdist.solver.dp.window import horizon, is_tiny, most_people, stated_window, tight_window
 
 _MOST_EXACT_NODES = 450
 _MOST_EXACT_PEOPLE = 48
@@ -27,7 +26,7 @@ def grid_for(model: GroupModel) -> Grid:
     if not is_tiny(window):
         window = tight_window(model.dynamics, years)
     staff, _, undetected = window.shape
-    if staff * undetected <= _MOST_EXACT_NODES and window.new[1] + window.current[1] <= _MOST_EXACT_PEOPLE:
+    if staff * undetected <= _MOST_EXACT_NODES and most_people(window) <= _MOST_EXACT_PEOPLE:
         return spaces.every_state_grid(model.dynamics, window)
     return spaces.smooth_grid(model.dynamics, window)
 

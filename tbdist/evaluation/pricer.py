@@ -19,8 +19,9 @@ from tbdist.model.group_model import GroupModel
 from tbdist.model.policies import GroupPolicy, Schedule
 from tbdist.model.tally import MEASURES
 from tbdist.solver.colgen.problem import Problem
-from tbdist.solver.dp.evaluate import evaluate
-from tbdist.solver.dp.strategy import CERTIFIED, Strategy, is_tiny
+from tbdist.solver.dp.evaluate import SLOW_SECONDS, evaluate
+from tbdist.solver.dp.strategy import Strategy
+from tbdist.solver.dp.window import is_tiny
 from tbdist.solver.options import SolverOptions
 
 GRID_ERROR, _MESH_ERROR, _LATTICE_ERROR = 5e-4, 5e-5, 1e-7
@@ -32,7 +33,7 @@ RESIDUAL, _SCHEDULE_RESIDUAL = 3e-4, 3e-3
 
 _ROUGH_TAIL = 1e-5
 _LARGE_FACILITY_SECONDS = 8.0
-_SLOW_SECONDS, _SLOW_PERSISTENT_SECONDS = 0.4, 0.02
+_SLOW_PERSISTENT_SECONDS = 0.02
 
 Matters = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From the cohort's costs and relative errors, as [point, group, schedule], to where accuracy is needed."""
@@ -215,12 +216,12 @@ class Pricer:
         errors = []
         for model, strategy in self.problem.groups:
             # Carriers have a long memory, so the lattice follows a schedule for many more years.
-            slow = _SLOW_PERSISTENT_SECONDS if model.dynamics.persistent else _SLOW_SECONDS
-            if strategy.is_demanded:
+            slow = _SLOW_PERSISTENT_SECONDS if model.dynamics.persistent else SLOW_SECONDS
+            if strategy.needs_certificate:
                 errors.append(0.0)
             elif self._is_large:
                 errors.append(GRID_ERROR)
-            elif strategy.method != CERTIFIED or strategy.seconds > slow:
+            elif not strategy.is_certified or strategy.seconds > slow:
                 errors.append(_MESH_ERROR)
             else:
                 errors.append(_LATTICE_ERROR)
@@ -254,7 +255,7 @@ def _price_in_full(model: GroupModel, strategy: Strategy, policy: GroupPolicy, i
     """Returns the discounted tally. In a facility of very many groups the grid prices schedules, ten times as fast."""
     if not isinstance(policy, Schedule):
         return evaluate(model, strategy, policy, RESIDUAL).tally
-    if is_large and not (strategy.is_demanded or is_tiny(strategy.window)):
+    if is_large and not (strategy.needs_certificate or is_tiny(strategy.window)):
         return price_on_grid(model, policy)
     residual = RESIDUAL if model.dynamics.persistent else _SCHEDULE_RESIDUAL
     return evaluate(model, strategy, policy, residual).tally

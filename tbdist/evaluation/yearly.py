@@ -16,12 +16,13 @@ from tbdist.model.policies import GroupPolicy, Plan, Policy, Schedule, component
 from tbdist.model.tally import MEASURES
 from tbdist.model.values import Values
 from tbdist.solver.dp import spaces
-from tbdist.solver.dp.evaluate import kernel_tolerance, shares_of
-from tbdist.solver.dp.space import Space
-from tbdist.solver.dp.strategy import CERTIFIED, Strategy, is_tiny
+from tbdist.solver.dp.evaluate import SLOW_SECONDS, kernel_tolerance
+from tbdist.solver.dp.occupancy import MarkovChain
+from tbdist.solver.dp.spaces import Space
+from tbdist.solver.dp.strategy import Strategy
+from tbdist.solver.dp.window import is_tiny
 
 _WAIT_AND_SHARE = [MEASURES["wait_hours"], MEASURES["share"]]
-_QUICK_SECONDS = 0.4
 _FEW_YEARS = 20
 
 
@@ -63,10 +64,10 @@ def _space_for(model: GroupModel, strategy: Strategy, policy: Policy, years: int
         return grid_for(model)
     if years > _FEW_YEARS:
         return spaces.mesh(model.dynamics, strategy.window, 0)
-    if strategy.method == CERTIFIED:
+    if strategy.is_certified:
         if model.dynamics.persistent and (rough := spaces.rough_lattice(model.dynamics, strategy.window)):
             return rough
-        if strategy.seconds <= _QUICK_SECONDS:
+        if strategy.seconds <= SLOW_SECONDS:
             return spaces.lattice(model.dynamics, strategy.window, kernel_tolerance(model, RESIDUAL))
     return spaces.mesh(model.dynamics, strategy.window, 1)
 
@@ -78,13 +79,11 @@ def _years_by_state(
     sums = np.zeros((years, events.carrier.shape[-1] + len(_WAIT_AND_SHARE)))
     for chance, pure in components(policy):
         space = _space_for(model, strategy, pure, years)
-        cycle = shares_of(pure, space)
+        chain = MarkovChain(space, pure)
         mass = chance * space.start
         for year in range(years):
-            by_state = mass[:, None] * space.x_weights[:, None]
-            mass = np.zeros_like(mass)
-            for action, share in cycle[year % len(cycle)].items():
-                taking = by_state * share
+            next_mass = np.zeros_like(mass)
+            for action, taking in chain.by_action(mass, year):
                 if not taking.any():
                     continue
                 hire, staff = split_code(action)
@@ -92,5 +91,6 @@ def _years_by_state(
                 wait_and_share = model.tally(space.states, action, taking)[_WAIT_AND_SHARE]
                 sums[year] += np.concatenate([space.states.people(taking) @ per_person, wait_and_share])
                 if year + 1 < years:
-                    mass += space.push(taking, action)
+                    next_mass += space.push(taking, action)
+            mass = next_mass
     return sums

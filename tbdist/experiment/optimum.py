@@ -21,11 +21,12 @@ from tbdist.model.policies import Plan, Schedule
 from tbdist.model.tally import MEASURES
 from tbdist.parallel.runtime import Runtime
 from tbdist.solver.colgen.infeasible import explain
-from tbdist.solver.colgen.policy_columns import PolicyColumn
+from tbdist.solver.colgen.limited import UnreachableLimitsError
+from tbdist.solver.colgen.pool import PolicyColumn
 from tbdist.solver.colgen.problem import Problem
-from tbdist.solver.colgen.run import Run
-from tbdist.solver.colgen.solve import solve_limited, solve_unlimited, started, try_limited
-from tbdist.solver.dp.evaluate import evaluate_on_grid
+from tbdist.solver.colgen.run import Run, started
+from tbdist.solver.colgen.solve import solve_limited, solve_unlimited, try_limited
+from tbdist.solver.dp.evaluate import codes_on_grid
 from tbdist.solver.dp.policies import SurfacePolicy, TablePolicy
 from tbdist.solver.dp.spaces import smooth_grid
 from tbdist.solver.dp.strategy import CERTIFIED
@@ -82,12 +83,11 @@ def _best_response(model: GroupModel, prices: Prices) -> tuple[float, float]:
     grid = smooth_grid(model.dynamics, tight_window(model.dynamics, horizon(model.discount)))
     weights = model.weights(prices)
     riskier = model.with_dynamics(base_risk=model.dynamics.base_risk + RISK_STEP)
-    best = [grid.optimise(model, weights)[1]]
-    tally = evaluate_on_grid(grid, model, best)
-    moved = evaluate_on_grid(grid.with_dynamics(riskier.dynamics), riskier, best)
-    return float(tally[MEASURES["share"]]) * (1 - model.discount), float(
-        (moved - tally) @ weights / RISK_STEP
-    )
+    _, best = grid.optimise(model, weights)
+    tally = codes_on_grid(grid, model, best)
+    moved = codes_on_grid(grid.with_dynamics(riskier.dynamics), riskier, best)
+    mean_share = float(tally[MEASURES["share"]]) * (1 - model.discount)
+    return mean_share, float((moved - tally) @ weights / RISK_STEP)
 
 
 def _charged_as(problem: Problem, other: Problem) -> Problem:
@@ -117,7 +117,7 @@ class Optimiser:
             run = self.run.on(self.at_optimum())
             return self.with_notes(solve_unlimited(run), run)
         if self.experiment.solver.method == "paper":
-            self.run.note(
+            self.run.progress.note(
                 "The published algorithm has no limits, so they are handled as with the default solver."
             )
         if self.evaluator.contact is None:
@@ -146,7 +146,7 @@ class Optimiser:
 
         batch, has_converged = equilibrium(alone.batch, self.evaluator.contact, respond, _CONTACT_TOLERANCE)
         if not has_converged:
-            self.run.note(NOT_CONVERGED)
+            self.run.progress.note(NOT_CONVERGED)
         return alone.of(batch).problem
 
     def _under(self, plan: Plan) -> Problem:
@@ -171,12 +171,12 @@ class Optimiser:
         """Says before a solve what its result leaves out."""
         facility = self.experiment.facility
         if facility.has_contact:
-            self.run.note(
+            self.run.progress.note(
                 "Contact between groups enters through their mean effects, so the result is not certified."
             )
         ruled = [group.name for group in facility.groups if group.max_interval is not None]
         if ruled:
-            self.run.note(
+            self.run.progress.note(
                 f"max_interval, which is set in {_first_few(ruled)}, binds schedules only: the optimal policy may "
                 "test less often, or never. The schedules of task=study and task=compare keep to it."
             )
@@ -189,7 +189,7 @@ class Optimiser:
         if estimated:
             seconds = sum(strategy.seconds for strategy in estimated.values())
             megabytes = max(strategy.megabytes for strategy in estimated.values())
-            run.note(
+            run.progress.note(
                 f"Bounds are estimated, not certified, in {len(estimated)} of {len(optimum.groups)} groups: "
                 f"{_first_few(list(estimated))}. A proof would take at least {seconds:,.0f} s of CPU and "
                 f"{megabytes:,.0f} MB; solver.certify=always asks for it."
@@ -202,18 +202,18 @@ class Optimiser:
         yield self.run.on(optimal)
         as_today = self.as_today()
         if as_today.is_met_today(limits):
-            yield as_today.on(_charged_as(as_today.problem, optimal), as_today.today)
+            yield as_today.on(_charged_as(as_today.problem, optimal), as_today.used_today)
         yield self.run.on(_charged_as(self.at_optimum(Prices(cost=0.0, undetected=1.0)), optimal))
 
     def _rough_solve(self, limits: Mapping[str, float]) -> tuple[Optimum, Run]:
         """Solves to a wide gap only, since the prices and the policy that it finds will change the problem."""
         for run in self._starts(limits):
             options = replace(run.problem.options, gap=max(run.problem.gap, _CONTACT_TOLERANCE))
-            answer = try_limited(run.on(replace(run.problem, options=options), run.today), limits)
-            if isinstance(answer, Optimum):
-                return answer, run
-            proof_of_infeasibility = answer
-        raise explain(proof_of_infeasibility, dict(limits))
+            try:
+                return try_limited(run.on(replace(run.problem, options=options), run.used_today), limits), run
+            except UnreachableLimitsError as unreachable:
+                pool = unreachable.pool
+        raise explain(pool, limits)
 
     def _is_consistent(self, optimum: Optimum) -> bool:
         """Says whether the policy, at the risks that it causes, uses what the solve says that it does."""
@@ -237,17 +237,17 @@ class Optimiser:
             if optimum is not rough and (optimum.status != OPTIMAL or self._is_consistent(optimum)):
                 break
             next_run = self.run.on(_charged_as(self._under(optimum.plan), charged))
-            answer = try_limited(next_run, limits)
-            if not isinstance(answer, Optimum):
+            try:
+                optimum = try_limited(next_run, limits)
+            except UnreachableLimitsError as unreachable:
                 if self._broken(optimum, limits) and not self.as_today().is_met_today(limits):
-                    raise explain(answer, dict(limits))
+                    raise explain(unreachable.pool, limits) from None
                 break
-            optimum = answer
             run = next_run
         if optimum is rough:
             optimum = solve_limited(run, limits)
         for name, used in self._broken(optimum, limits).items():
-            run.note(
+            run.progress.note(
                 f"With the infections that it passes between groups, the policy is over limits.{name}, at {used:.6g}."
             )
         return optimum, run

@@ -7,9 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tbdist.model.catalogue import UNTESTED
+
 
 class Fate(NamedTuple):
-    """One person's chances to end the year healthy on staff, or undetected. The rest are gone."""
+    """How one person ends a year: the chances of being healthy on staff, and of being infected but undetected.
+
+    Otherwise the person is gone from the model, having left or been found.
+    """
 
     healthy: np.ndarray
     undetected: np.ndarray
@@ -52,6 +57,9 @@ class Dynamics:
 
     `hire_miss` and `staff_miss` give, by the test's index, the chance that it misses an infection:
     any in a hire, and a new one in a stayer. `carrier_miss` is that for a stayer's old one.
+
+    `hires_may_go_untested` says whether any policy that is solved or evaluated may give hires no test. The solver
+    then makes room for the infections that this misses.
     """
 
     headcount: int
@@ -67,6 +75,7 @@ class Dynamics:
     max_new: int | None = None
     max_current: int | None = None
     max_undetected: int | None = None
+    hires_may_go_untested: bool = False
 
     def risk(self, share: ArrayLike) -> np.ndarray:
         """Returns α at that undetected share."""
@@ -88,12 +97,15 @@ class Dynamics:
     @property
     def weakest_hire_test(self) -> int:
         """The index of the test that misses most infected hires, among those that a hire can be given."""
-        return max(range(1, len(self.hire_miss)), key=self.hire_miss.__getitem__)
+        first = UNTESTED if self.hires_may_go_untested else UNTESTED + 1
+        return first + self.hire_miss[first:].index(max(self.hire_miss[first:]))
 
     @property
     def can_be_infected(self) -> bool:
+        """Whether an infection can ever enter the group."""
         return self.base_risk > 0 or (self.prevalence > 0 and self.is_hiring)
 
     @property
     def is_hiring(self) -> bool:
+        """Whether anybody is ever hired."""
         return self.arrivals > 0 and self.max_new != 0

@@ -1,4 +1,4 @@
-"""What a solve finds, as plain records."""
+"""The records that a solve returns: the optimal policy, its bounds, and what it uses of each limit."""
 
 import math
 from collections.abc import Mapping
@@ -16,7 +16,10 @@ from tbdist.solver.status import OPTIMAL, relative_gap
 
 @dataclass(frozen=True)
 class GroupSolution:
-    """`method` is `certified` or `estimated`. Under limits only the facility has bounds, and these are None."""
+    """One group's optimal policy, with its expected discounted cost.
+
+    `method` is `certified` or `estimated`. Under limits only the facility has bounds, and the group's are None.
+    """
 
     name: str
     policy: GroupPolicy
@@ -30,12 +33,16 @@ class GroupSolution:
 
     @property
     def is_finished(self) -> bool:
+        """Whether the solve reached its gap."""
         return self.status == OPTIMAL
 
 
 @dataclass(frozen=True)
 class LimitResult:
-    """All per year. `margin` is kept free of the limit for the error in `used`."""
+    """One limit, with what the optimum uses of it and its shadow price. All are per year.
+
+    `margin` is the part of the limit that is left unused, to allow for the error in `used`.
+    """
 
     limit: float
     used: float
@@ -99,12 +106,12 @@ class Optimum:
         return [group.name for group in self.groups if isinstance(group.policy, Mixture)]
 
     def group(self, name: str) -> GroupSolution:
-        """One group's part, by name. An unknown name raises `InputError`."""
+        """Returns one group's part, by name. An unknown name raises `InputError`."""
         for group in self.groups:
             if group.name == name:
                 return group
         raise InputError(f"group is {name!r}, but no group has that name.{suggestion(name, self.policy)}")
 
     def action(self, group: str, new: int, current: int, undetected: int) -> Action:
-        """The tests to give with these numbers of hires, staff and undetected. In a mixture, the likeliest policy's."""
+        """Returns the tests for these numbers of hires, staff and undetected. In a mixture, the likeliest policy's."""
         return likeliest(self.group(group).policy).action(new, current, undetected)

@@ -1,10 +1,14 @@
 """Why a solve ended, and how far it got."""
 
 OPTIMAL = "optimal"
+"""The bounds are within the gap that was asked for."""
 ROUND_LIMIT = "round_limit"
+"""The solve reached `solver.max_rounds` or `solver.max_sweeps`."""
 TIME_LIMIT = "time_limit"
 STALLED = "stalled"
+"""More work no longer narrowed the gap."""
 NODE_LIMIT = "node_limit"
+"""An integer program reached its limit on branch-and-bound nodes."""
 INFEASIBLE = "infeasible"
 
 

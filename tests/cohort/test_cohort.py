@@ -37,7 +37,7 @@ def test_the_error_estimate_covers_the_error_and_compare_stays_accurate(case, se
     facility, schedule = case(seed)
     (model,) = group_models(facility, 0)
     full, priced = in_full(model, schedule), by_cohort(facility, [schedule])
-    cost, slack = full.tally @ model.unit_costs, 1e-6 if full.is_exact else 1e-4
+    cost, slack = full.tally @ model.unit_costs, 1e-6 if full.is_proved else 1e-4
     if priced.error.item() < 1e-2:
         assert priced.tallies[0, 0, 0] @ model.unit_costs == pytest.approx(
             cost, rel=priced.error.item() + slack

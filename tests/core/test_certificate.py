@@ -13,7 +13,7 @@ from tbdist import Costs
 from tbdist.model.batch import group_models
 from tbdist.model.limits import Prices
 from tbdist.model.queue import WaitTable
-from tbdist.solver.dp.bellman import Bellman
+from tbdist.solver.dp.bellman import BellmanOperator
 from tbdist.solver.dp.grid import Grid
 from tbdist.solver.dp.lattice import Lattice
 from tbdist.solver.dp.policies import TablePolicy
@@ -27,7 +27,7 @@ def model_of(facility):
 
 def assert_encloses(facility, space, values):
     model, _, weights = model_of(facility)
-    sweep = Bellman(space, model, weights).sweep(space, values)
+    sweep = BellmanOperator(space, model, weights).sweep(space, values)
     lower, upper = sweep.bounds(space.start, model.discount)
     brute = oracle.Oracle(facility, facility.groups[0])
     cost = brute.evaluate(TablePolicy(0, 0, sweep.codes()))["cost"]
@@ -51,7 +51,7 @@ def test_one_sweep_of_any_values_on_a_loose_kernel_encloses_the_optimum(facility
 
 
 class Misleading(Grid):
-    """Exact laws, but for an error that is as large as declared, in the direction that `sign` gives each action."""
+    """Exact transitions, but for an error as large as declared, in the direction that `sign` gives each action."""
 
     size_of_error = 0.02
 
@@ -96,4 +96,6 @@ def test_pruning_keeps_every_best_action_under_a_steep_queue(cs):
     for minutes in np.geomspace(3, 300, 12):
         queued = replace(model, waits=WaitTable((0.0, 3.0, 5.0), (0.0, 0.0, minutes)))
         values = grid.optimise(queued, weights)[0]
-        assert Bellman(grid, queued, weights).sweep(grid, values).improved == pytest.approx(values, rel=1e-9)
+        assert BellmanOperator(grid, queued, weights).sweep(grid, values).improved == pytest.approx(
+            values, rel=1e-9
+        )

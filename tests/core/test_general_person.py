@@ -13,7 +13,8 @@ from tbdist.engine import NoteKeeper, SerialEngine
 from tbdist.model.batch import group_models
 from tbdist.model.tally import MEASURES, vector
 from tbdist.solver.colgen.problem import Problem
-from tbdist.solver.colgen.solve import solve_limited, solve_unlimited, started
+from tbdist.solver.colgen.run import started
+from tbdist.solver.colgen.solve import solve_limited, solve_unlimited
 from tbdist.solver.dp.grid import Grid
 
 STAFF_MISS, CARRIER_MISS = np.array([0.4, 0.1, 0.2]), np.array([0.9, 0.3, 0.5])
@@ -37,15 +38,15 @@ def problem_of(bounds, lp):
 
 
 def written_out(problem):
-    """The MDP over every state (y, x, u), from explicit laws."""
-    model, plan = problem.groups[0]
-    grid, size = Grid.of_every_state(model.dynamics, plan.window), plan.window.states
+    """The MDP over every state (y, x, u), from exact transitions."""
+    model, strategy = problem.groups[0]
+    grid, size = Grid.of_every_state(model.dynamics, strategy.window), strategy.window.states
     weights = {"cost": model.unit_costs, "undetected": vector(missed=1)}
     actions = range(len(ACTIONS))
     mdp = oracle.Mdp(
-        list(itertools.product(*map(range, plan.window.shape))),
+        list(itertools.product(*map(range, strategy.window.shape))),
         ACTIONS,
-        [grid.by_state(grid.laws(a).reshape(size, -1)).reshape(size, size) for a in actions],
+        [grid.by_state(grid.tensor(a).reshape(size, -1)).reshape(size, size) for a in actions],
         [np.array([model.cost(grid.states, a, w).ravel() for w in weights.values()]).T for a in actions],
         grid.by_state(grid.start.ravel()).ravel(),
         model.discount,

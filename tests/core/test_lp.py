@@ -9,43 +9,47 @@ from samples import SMALL, SMALL_OBJECTIVES, objectives
 
 import tbdist
 from tbdist import SolverError, SolverOptions
-from tbdist.solver.lp.backend import Backend
+from tbdist.solver.lp.backend import LpBackend
 from tbdist.solver.lp.gurobi import Session
-from tbdist.solver.lp.program import Columns, Rows
+from tbdist.solver.lp.program import LpColumns, LpRows
 
 
 @pytest.fixture(params=["gurobi", "highs"])
 def backend(request):
-    made = Backend(request.param)
+    made = LpBackend(request.param)
     yield made
     made.close()
 
 
 def test_duals_are_slopes_and_a_new_column_improves_the_answer(backend):
-    program = backend.program(Rows("><=", np.array([4.0, 1.0, 2.0])))
-    program.add(Columns.from_dense(np.array([1.0, 3.0, 5.0]), np.array([[1.0, 1, 0], [1, 0, 0], [0, 0, 1]])))
+    program = backend.program(LpRows("><=", np.array([4.0, 1.0, 2.0])))
+    program.add(
+        LpColumns.from_dense(np.array([1.0, 3.0, 5.0]), np.array([[1.0, 1, 0], [1, 0, 0], [0, 0, 1]]))
+    )
     answer = program.solve()
     assert (answer.objective, *answer.primal, *answer.duals) == pytest.approx([20, 1, 3, 2, 3, -2, 5])
-    program.add(Columns.from_dense(np.array([2.0]), np.array([[1.0, 0, 0]])))
+    program.add(LpColumns.from_dense(np.array([2.0]), np.array([[1.0, 0, 0]])))
     assert program.solve().objective == pytest.approx(17)
     program.close()
 
 
 def test_integers_and_infeasibility(backend):
-    items = replace(Columns.from_dense(np.array([-5.0, -4, -3]), np.array([[4.0], [3], [2]])), binary=True)
-    assert backend.solve_once(Rows("<", np.array([5.5])), [items]).primal == pytest.approx([0, 1, 1])
-    assert backend.solve_once(Rows(">", np.array([10.0])), [items]) is None
+    items = replace(
+        LpColumns.from_dense(np.array([-5.0, -4, -3]), np.array([[4.0], [3], [2]])), are_binary=True
+    )
+    assert backend.solve_once(LpRows("<", np.array([5.5])), [items]).primal == pytest.approx([0, 1, 1])
+    assert backend.solve_once(LpRows(">", np.array([10.0])), [items]) is None
 
 
 def test_a_program_that_outgrows_the_licence_moves_to_highs():
-    backend = Backend("auto")
-    program = backend.program(Rows(">", np.ones(1)))
-    program.add(Columns.from_dense(np.array([9.0]), np.ones((1, 1))))
+    backend = LpBackend("auto")
+    program = backend.program(LpRows(">", np.ones(1)))
+    program.add(LpColumns.from_dense(np.array([9.0]), np.ones((1, 1))))
     assert (program.solve().objective, backend.name) == (9, "gurobi")
-    program.add(Columns.from_dense(np.linspace(8, 2, 2500), np.ones((2500, 1))))
+    program.add(LpColumns.from_dense(np.linspace(8, 2, 2500), np.ones((2500, 1))))
     assert program.solve().objective == pytest.approx(2)
     is_limited = backend.name == "highs"
-    assert is_limited == ("too large" in (backend.switched or ""))
+    assert is_limited == ("too large" in (backend.switch_note or ""))
     program.close()
     backend.close()
     if not is_limited:

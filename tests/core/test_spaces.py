@@ -35,7 +35,7 @@ def test_a_signal_while_a_key_is_hashed_is_not_turned_into_a_lost_entry(moment):
 
 
 def test_the_least_recently_used_goes_first_and_never_the_one_asked_for(monkeypatch):
-    monkeypatch.setattr(spaces, "_BUDGET_BYTES", 200)
+    monkeypatch.setattr(spaces, "_CACHE_BYTES", 200)
     first, second = spaces._cached(np.zeros, 20), spaces._cached(np.zeros, 21)
     assert spaces._cached(np.zeros, 20) is first
     huge = spaces._cached(np.zeros, 1000)

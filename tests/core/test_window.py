@@ -52,6 +52,8 @@ def assert_holds(dynamics):
     y, u = lattice.states.y[:, 0], lattice.states.u[0]
     chance, worst = 1.0 * ((y < low) | (y > high) | (u > window.undetected)), 0.0
     for _ in range(40):
-        chance = lattice.x_weights @ np.max([lattice.expect(chance, action) for action in (0, 3, 5)], axis=0)
+        chance = lattice.axes.x_weights @ np.max(
+            [lattice.expect(chance, action) for action in (0, 3, 5)], axis=0
+        )
         worst = max(worst, np.vdot(lattice.start, chance))
     assert worst <= window.cut_off < 1e-9

@@ -24,7 +24,7 @@ from tbdist.solver.colgen.choice import Choice
 from tbdist.solver.colgen.master import Master
 from tbdist.solver.dp.strategy import strategy_for
 from tbdist.solver.lp import highs
-from tbdist.solver.lp.program import Answer
+from tbdist.solver.lp.program import LpSolution
 
 TODAY = Schedule("skin", "skin", 1)
 LITERATURE = replace(tbdist.preset("literature"), clinic=FixedClinic())
@@ -115,7 +115,7 @@ def test_a_search_for_schedules_that_stops_says_so(has_found, command, monkeypat
     def stopping(master, rows, columns):
         answer = solve_once(master, rows, columns)
         stopped = replace(answer, bound=0.9 * answer.objective, is_stopped=True)
-        return stopped if has_found else Answer.stopped_with_nothing(answer.bound)
+        return stopped if has_found else LpSolution.stopped_with_nothing(answer.bound)
 
     monkeypatch.setattr(Master, "solve_once", stopping)
     ran = command("task=compare", "clinic=fixed", "limits.undetected=5")

@@ -12,7 +12,7 @@ from tbdist.engine import NoteKeeper, SerialEngine
 from tbdist.model.batch import group_models
 from tbdist.solver.colgen.pool import PolicyPool
 from tbdist.solver.colgen.problem import Problem
-from tbdist.solver.colgen.solve import started
+from tbdist.solver.colgen.run import started
 
 NAMES = ("undetected", "budget", "clinic_hours")
 PER_YEAR = 0.03
@@ -228,7 +228,7 @@ def test_a_bound_taken_between_two_rounds_is_below_the_optimum_at_that_price():
         spared = 0
         for price in (1500.0, 700.0, 1100.0, 900.0, 1000.0):
             prices = np.array([price])
-            spared += len(pool._interpolated(prices, 0.3 * pool.gap))
+            spared += len(pool._interpolated_bounds(prices, 0.3 * pool.gap))
             ours, true = pool.price(prices).lower, fresh.price(prices).lower
             assert true * (1 - pool.gap) <= ours <= true * (1 + 1e-8)
     assert 0 < spared < 5 * len(SMALL.groups)

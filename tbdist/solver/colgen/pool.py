@@ -1,203 +1,335 @@
-"""The policies and Lagrangian bounds that rounds under limits have found. Both hold for any values of the limits."""
+"""Pricing under limits: the groups find their best policies at given prices, and a pool keeps what they found.
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+At prices λ on the limits, each group minimises its cost plus λ · usage on its own. Its policy becomes a column of the
+master, and the groups' lower bounds give the Lagrangian bound
+
+    Σ_g lower_g − λ · limits ≤ the optimum
+
+Both hold for any values of the limits, so one pool can serve a whole frontier. Usage and limits are discounted totals.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from tbdist.engine import for_each_group
+from tbdist.model.group_model import GroupModel
 from tbdist.model.limits import LIMITED_MEASURES, Prices
+from tbdist.model.policies import Policy
 from tbdist.model.tally import MEASURES
-from tbdist.solver.colgen.checkpoint import Call, already_kept, run_and_keep
 from tbdist.solver.colgen.choice import Choice, Mix
-from tbdist.solver.colgen.policy_columns import FINEST_ACCURACY, PolicyColumn, column_in_full, column_on_grid
-from tbdist.solver.colgen.run import Run
-from tbdist.solver.dp.strategy import CERTIFIED
+from tbdist.solver.colgen.run import GroupCall, Run
+from tbdist.solver.dp import spaces
+from tbdist.solver.dp.evaluate import codes_on_grid, evaluate, kernel_tolerance
+from tbdist.solver.dp.optimise import optimise
+from tbdist.solver.dp.strategy import Strategy
+from tbdist.solver.dp.value_iteration import StoppingRule
+from tbdist.solver.dp.window import is_tiny
+from tbdist.solver.options import FINEST_GAP
+from tbdist.solver.status import ROUND_LIMIT, TIME_LIMIT
 
-FINEST_GAP = 1e-10
-_GAP_OVER_ACCURACY = 15.0
+_CERTIFIED_SHARE_OF_GAP = 0.3
+_ESTIMATED_SHARE_OF_GAP = 0.4
+"""The gap to which a group is solved in each round, as a share of the facility's."""
+_FIRST_GAP_OVER_ACCURACY = 15.0
+"""How much finer than its gap a group's policy is evaluated, until its errors show that this is too little."""
+_FINEST_ACCURACY = 3e-11
 
 
-class Answer(NamedTuple):
-    """One group's part of a round: a lower bound at its prices, and what the group's best policy there uses.
+@dataclass(frozen=True)
+class PolicyColumn:
+    """A group's best policy at some prices.
 
-    `doubt` is the error of a bound that is an estimate. `cut_short` names a limit that the group ran into.
+    Attributes:
+        policy: None if the column is from the grid.
+        tally: The policy's discounted tally, whose `error` is proved if the group is certified.
+        lower: A lower bound on the group's optimum at those prices. In an estimated group it is the estimate itself.
+        error_estimate: That of `lower`, if it is an estimate.
+        cut_short: The status of a solve that ran out of time or sweeps.
+        is_finest: Whether no evaluation could have a smaller error. It is then mostly an allowance for rounding.
     """
 
+    policy: Policy | None
+    tally: np.ndarray
+    error: np.ndarray
     lower: float
-    doubt: float
+    error_estimate: float = 0.0
+    sweeps: int = 0
+    cut_short: str | None = None
+    is_finest: bool = False
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether more time would not have changed it."""
+        return self.cut_short is None
+
+
+def column_on_grid(model: GroupModel, strategy: Strategy, prices: Prices) -> PolicyColumn:
+    """Returns a quick column from the master's grid. It helps to find the prices, and is never handed over."""
+    grid = spaces.coarse_grid(model.dynamics, strategy.window)
+    values, codes = grid.optimise(model, model.weights(prices))
+    tally = codes_on_grid(grid, model, codes)
+    return PolicyColumn(None, tally, np.zeros_like(tally), float(np.vdot(grid.start, values)))
+
+
+def column_in_full(
+    model: GroupModel, strategy: Strategy, prices: Prices, stop: StoppingRule, accuracy: float
+) -> PolicyColumn:
+    """Finds the group's best policy at these prices by its strategy, and evaluates it to that `accuracy`."""
+    grid = spaces.coarse_grid(model.dynamics, strategy.window)
+    weights = model.weights(prices)
+    values, _ = grid.optimise(model, weights)
+    # With the evaluation's tolerance, both steps use the same tables.
+    best = optimise(model, strategy, weights, grid, values, stop, kernel_tolerance(model, accuracy))
+    if strategy.is_certified:
+        evaluated = evaluate(model, strategy, best.policy, accuracy)
+        lower = best.lower
+        error_estimate = 0.0
+    else:
+        evaluated = evaluate(model, strategy, best.policy, mesh_level=best.mesh_level)
+        lower = float(evaluated.tally @ weights)
+        error_estimate = (best.upper - best.lower) / 2
+    return PolicyColumn(
+        policy=best.policy,
+        tally=evaluated.tally,
+        error=evaluated.error,
+        lower=lower,
+        error_estimate=error_estimate,
+        sweeps=best.sweeps,
+        cut_short=best.status if best.status in (ROUND_LIMIT, TIME_LIMIT) else None,
+        is_finest=strategy.is_certified and accuracy <= _FINEST_ACCURACY and not is_tiny(strategy.window),
+    )
+
+
+class GroupBound(NamedTuple):
+    """One group's part of a round. `usage` is that of its best policy, and the rest is as in `PolicyColumn`."""
+
+    lower: float
+    error_estimate: float
     usage: np.ndarray
     cut_short: str | None = None
 
 
 @dataclass(frozen=True)
-class Priced:
-    """One round: its prices, each group's answer, and their sums."""
+class PricingRound:
+    """The prices of one round, and what each group made of them."""
 
     prices: np.ndarray
-    answers: Sequence[Answer]
+    groups: Sequence[GroupBound]
 
     @cached_property
     def lower(self) -> float:
-        return sum(answer.lower for answer in self.answers)
+        """A lower bound on the groups' costs with the charges."""
+        return sum(group.lower for group in self.groups)
 
     @property
-    def doubt(self) -> float:
-        return sum(answer.doubt for answer in self.answers)
+    def error_estimate(self) -> float:
+        """That of `lower`, from the estimated groups."""
+        return sum(group.error_estimate for group in self.groups)
 
     @property
     def usage(self) -> np.ndarray:
-        return np.sum([answer.usage for answer in self.answers], axis=0)
+        """What the groups' best policies use of each limit."""
+        return np.sum([group.usage for group in self.groups], axis=0)
 
     @property
     def cut_short(self) -> str | None:
-        return next((answer.cut_short for answer in self.answers if answer.cut_short), None)
+        """The status of the first group that ran out of time or sweeps, if any did."""
+        for group in self.groups:
+            if group.cut_short:
+                return group.cut_short
+        return None
 
-    def bound(self, sides: np.ndarray) -> float:
-        return self.lower - float(self.prices @ sides)
+    def bound(self, limits: np.ndarray) -> float:
+        """Returns the Lagrangian bound: no policy that meets these limits costs less."""
+        return self.lower - float(self.prices @ limits)
 
 
 class PolicyPool:
-    """Usage and sides are discounted totals. Usage includes its error, which is the margin; cost its proved error."""
+    """The columns and rounds of one problem, for the limits of these `names`.
+
+    A column's usage includes its error, as a margin that keeps a limit for sure. Its cost includes its proved error.
+
+    Attributes:
+        gap: That of the facility's cost, which the groups' own gaps follow.
+        on_grid: Whether the groups answer from their grids, quickly and roughly.
+        minimised: Names a limit whose usage takes the place of the cost.
+        measures: The index in the tally of what each limit holds down.
+        columns: Each group's columns, oldest first.
+        rounds: The rounds that minimised the objective, and so give bounds.
+    """
 
     def __init__(
         self, run: Run, names: Sequence[str], gap: float, on_grid: bool = False, minimised: str | None = None
     ) -> None:
-        """`minimised` names a limit whose usage takes the place of the cost."""
-        self.run, self.names, self.gap = run, list(names), gap
-        self.on_grid, self.minimised = on_grid, minimised
+        self.run = run
+        self.names = list(names)
+        self.gap = gap
+        self.on_grid = on_grid
+        self.minimised = minimised
         self.measures = [MEASURES[LIMITED_MEASURES[name]] for name in names]
         self.columns: list[list[PolicyColumn]] = [[] for _ in run.problem.models]
-        self.rounds: list[Priced] = []
-        self.is_proved = [strategy.method == CERTIFIED for strategy in run.problem.strategies]
-        self._gap_over_accuracy = np.full(len(self.columns), _GAP_OVER_ACCURACY)
+        self.rounds: list[PricingRound] = []
+        self._is_certified = [strategy.is_certified for strategy in run.problem.strategies]
+        self._gap_over_accuracy = [_FIRST_GAP_OVER_ACCURACY for _ in run.problem.models]
         self._objective = Prices() if minimised is None else Prices(0.0, **{minimised: 1.0})
-        self._weights = [model.weights(self._objective) for model in run.problem.models]
+        self._objective_weights = [model.weights(self._objective) for model in run.problem.models]
 
-    def lend(self, other: "PolicyPool") -> None:
-        """Gives its columns to a new pool of the same problem. A policy's tally holds for any limits."""
-        other.columns = [list(columns) for columns in self.columns]
+    def warm_start_from(self, other: "PolicyPool") -> None:
+        """Takes the columns of another pool of the same problem. A policy's tally holds for any limits."""
+        self.columns = [list(columns) for columns in other.columns]
 
-    def is_met_today(self, sides: np.ndarray) -> bool:
-        yearly = sides * (1 - self.run.problem.facility.discount)
+    def is_met_today(self, limits: np.ndarray) -> bool:
+        """Says whether today's policy is known to meet these limits."""
+        yearly = limits * self.run.problem.per_year
         return self.run.is_met_today(dict(zip(self.names, yearly.tolist(), strict=True)))
 
-    def _usage(self, column: PolicyColumn) -> np.ndarray:
-        """The finest evaluation is asked for only where a margin would cost more than the gap, so it has none."""
-        return (column.tally + column.error * (not column.is_finest))[self.measures]
+    def exhausted(self) -> str | None:
+        """Does `Run.exhausted`. Rounds on the grid are quick, and do not count."""
+        return None if self.on_grid else self.run.exhausted()
 
-    def _options(self, g: int) -> tuple[np.ndarray, np.ndarray]:
-        """The cost and the usage of each of a group's columns."""
-        tallies = np.array([column.tally + column.error * self.is_proved[g] for column in self.columns[g]])
-        return tallies @ self._weights[g], np.array([self._usage(column) for column in self.columns[g]])
+    def choice(self, limits: np.ndarray) -> Choice:
+        """Returns the master over the columns so far."""
+        groups = range(len(self.columns))
+        return Choice([self._costs(g) for g in groups], [self._usages(g) for g in groups], limits)
 
-    def choice(self, sides: np.ndarray) -> Choice:
-        costs, usages = zip(*map(self._options, range(len(self.columns))), strict=True)
-        return Choice(costs, usages, sides)
+    def columns_in(self, mix: Mix) -> Iterator[tuple[int, float, PolicyColumn]]:
+        """Yields each column that a mix uses, after its group and its chance. The mix may predate some columns."""
+        for g, chances in enumerate(mix.chances):
+            for k in np.flatnonzero(chances).tolist():
+                yield g, float(chances[k]), self.columns[g][k]
 
-    def total(self, mix: Mix, of: Callable[[int, PolicyColumn], np.ndarray | float]) -> np.ndarray:
-        """The expectation over a mix, which may be older than the last columns, summed over the groups."""
-        parts = [
-            weight * np.asarray(of(g, self.columns[g][k]))
-            for g, weights in enumerate(mix.weights)
-            for k, weight in enumerate(weights)
-            if weight
-        ]
-        return np.sum(parts, axis=0)
+    def proved_error(self, mix: Mix) -> np.ndarray:
+        """Returns the certified groups' part of the error in a mix's usage."""
+        error = np.zeros(len(self.names))
+        for g, chance, column in self.columns_in(mix):
+            if self._is_certified[g]:
+                error += chance * column.error[self.measures]
+        return error
 
-    def best_round(self, sides: np.ndarray) -> Priced:
-        return max(self.rounds, key=lambda priced: priced.bound(sides))
+    def best_round(self, limits: np.ndarray) -> PricingRound:
+        """Returns the round whose bound is highest for these limits."""
+        return max(self.rounds, key=lambda priced: priced.bound(limits))
 
-    def _interpolated(self, prices: np.ndarray, gap: float) -> dict[int, Answer]:
-        """The answers of the groups whose columns are within the gap at one limit's price, with no new solve.
+    def least_usage(self, index: int) -> PricingRound:
+        """Runs the round that minimises one limit's usage alone."""
+        return self.price(np.eye(len(self.names))[index], with_objective=False)
 
-        A group's optimum is concave in the price, so it lies above the chord between two rounds' lower bounds.
+    def price(self, prices: np.ndarray, with_objective: bool = True, gap_factor: float = 1.0) -> PricingRound:
+        """Runs one round, in which each group finds its best policy at these prices. Their columns are kept.
+
+        Without the objective, the groups minimise only the charges. A `gap_factor` below 1 narrows their gaps.
         """
+        charges = dict(zip(self.names, prices.tolist(), strict=True))
+        group_prices = replace(self._objective if with_objective else Prices(cost=0.0), **charges)
+        gap = max(_CERTIFIED_SHARE_OF_GAP * self.gap * gap_factor, FINEST_GAP)
+        bounds = self._interpolated_bounds(prices, gap) if with_objective else {}
+        if self.on_grid:
+            calls = [(model, strategy, group_prices) for model, strategy in self.run.problem.groups]
+            columns = dict(enumerate(for_each_group(self.run.engine, column_on_grid, calls)))
+        else:
+            to_solve = [g for g in range(len(self.columns)) if g not in bounds]
+            columns = self._columns_in_full(to_solve, group_prices, gap)
+            self.run.rounds += 1
+        for g, column in columns.items():
+            self._keep(g, column)
+            bounds[g] = self._bound_of(g, column, prices)
+        priced = PricingRound(prices, [bounds[g] for g in range(len(bounds))])
+        if with_objective:
+            self.rounds.append(priced)
+            self._refine_accuracy(columns, group_prices, gap * priced.lower)
+        return priced
+
+    def _usage(self, column: PolicyColumn) -> np.ndarray:
+        # The finest evaluation is asked for only where a margin would cost more than the gap, so it has none.
+        with_margin = column.tally if column.is_finest else column.tally + column.error
+        return with_margin[self.measures]
+
+    def _usages(self, g: int) -> np.ndarray:
+        return np.array([self._usage(column) for column in self.columns[g]])
+
+    def _costs(self, g: int) -> np.ndarray:
+        tallies = np.array([column.tally for column in self.columns[g]])
+        if self._is_certified[g]:
+            tallies += [column.error for column in self.columns[g]]
+        return tallies @ self._objective_weights[g]
+
+    def _columns_in_full(self, groups: list[int], prices: Prices, gap: float) -> dict[int, PolicyColumn]:
+        """Has these groups solve at the prices. A run that is started again asks the same, and finds them saved."""
+        problem = self.run.problem
+        # Back and forth, so that a process which cannot keep every group's tables starts with those that it has.
+        in_turn = groups[::-1] if self.run.rounds % 2 else groups
+        calls = {}
+        for g in in_turn:
+            own_gap = gap if self._is_certified[g] else max(gap, _ESTIMATED_SHARE_OF_GAP * self.gap)
+            accuracy = max(gap / self._gap_over_accuracy[g], _FINEST_ACCURACY)
+            asked = (problem.models[g], problem.strategies[g], prices)
+            stop = self.run.stopping_rule(own_gap)
+            calls[g] = GroupCall((*asked, stop, accuracy), key=(*asked, own_gap, accuracy))
+        columns = dict(self.run.call_groups(column_in_full, calls, f"Round {self.run.rounds + 1}: "))
+        return {g: columns[g] for g in groups}
+
+    def _keep(self, g: int, column: PolicyColumn) -> None:
+        """Adds a column, unless the group has one with the same tally that is as accurate."""
+        for known in self.columns[g]:
+            is_as_accurate = (known.error <= column.error).all() and (known.is_finest or not column.is_finest)
+            if is_as_accurate and np.array_equal(known.tally, column.tally):
+                return
+        self.columns[g].append(column)
+        if not self.on_grid:
+            self.run.columns += 1
+
+    def _bound_of(self, g: int, column: PolicyColumn, prices: np.ndarray) -> GroupBound:
+        if self._is_certified[g]:
+            return GroupBound(column.lower, 0.0, self._usage(column), column.cut_short)
+        # An estimated group's bound is for its usage with the margin, which is what the limit holds.
+        margin = float(prices @ column.error[self.measures])
+        # An error in what the prices charge is an error in that margin, so only the cost's own share of it counts.
+        share_of_cost = min(float(column.tally @ self._objective_weights[g]) / (column.lower or 1.0), 1.0)
+        error_estimate = column.error_estimate * share_of_cost
+        return GroupBound(column.lower + margin, error_estimate, self._usage(column), column.cut_short)
+
+    def _interpolated_bounds(self, prices: np.ndarray, gap: float) -> dict[int, GroupBound]:
+        """Returns bounds for the groups that need no new solve, since a known column is within the gap.
+
+        A group's optimum is concave in the price, so it lies above the chord between two rounds' lower bounds. This is
+        used where there is one limit.
+        """
+        if len(prices) > 1 or self.on_grid:
+            return {}
         below = [priced for priced in self.rounds if priced.prices[0] < prices[0]]
         above = [priced for priced in self.rounds if priced.prices[0] > prices[0]]
-        if len(prices) > 1 or self.on_grid or not (below and above):
+        if not (below and above):
             return {}
-        low, high = max(below, key=lambda each: each.prices[0]), min(above, key=lambda each: each.prices[0])
+        low = max(below, key=lambda priced: priced.prices[0])
+        high = min(above, key=lambda priced: priced.prices[0])
         along = float((prices[0] - low.prices[0]) / (high.prices[0] - low.prices[0]))
-        answers = {}
-        for g, (left, right) in enumerate(zip(low.answers, high.answers, strict=True)):
-            costs, usages = self._options(g)
-            charged, lower = costs + usages @ prices, left.lower + along * (right.lower - left.lower)
-            if charged.min() - lower <= gap * lower:
-                doubt = left.doubt + along * (right.doubt - left.doubt)
-                answers[g] = Answer(lower, doubt, usages[charged.argmin()])
-        return answers
+        bounds = {}
+        for g, (left, right) in enumerate(zip(low.groups, high.groups, strict=True)):
+            usages = self._usages(g)
+            with_charges = self._costs(g) + usages @ prices
+            lower = left.lower + along * (right.lower - left.lower)
+            if with_charges.min() - lower <= gap * lower:
+                error_estimate = left.error_estimate + along * (right.error_estimate - left.error_estimate)
+                bounds[g] = GroupBound(lower, error_estimate, usages[with_charges.argmin()])
+        return bounds
 
-    def _add(self, g: int, column: PolicyColumn, prices: np.ndarray) -> Answer:
-        same = (known for known in self.columns[g] if np.array_equal(column.tally, known.tally))
-        if not any(
-            (known.error <= column.error).all() and known.is_finest >= column.is_finest for known in same
-        ):
-            self.columns[g].append(column)
-            self.run.columns += not self.on_grid
-        # An estimated group's bound is for its usage with the margin, which is what the limit holds.
-        margin = 0.0 if self.is_proved[g] else float(prices @ column.error[self.measures])
-        # The doubt in what the prices charge is a doubt in that margin, so only the cost's own share of it counts.
-        doubt = column.doubt * min(float(column.tally @ self._weights[g]) / (column.lower or 1.0), 1.0)
-        return Answer(column.lower + margin, doubt, self._usage(column), column.cut_short)
-
-    def _sharpen(self, columns: Mapping[int, PolicyColumn], asked: Prices, allowed: float) -> None:
-        """Later rounds evaluate more finely where the proved errors, at these prices, are worth more than `allowed`.
+    def _refine_accuracy(self, columns: Mapping[int, PolicyColumn], prices: Prices, allowed: float) -> None:
+        """Makes later rounds evaluate more finely, if the proved errors are worth more than `allowed` at the prices.
 
         An error's bound goes by the window's costliest state, which may be far from the usual ones.
         """
-        models = self.run.problem.models
-        worth = {g: each.error @ models[g].weights(asked) for g, each in columns.items() if self.is_proved[g]}
-        if sum(worth.values()) > 1.5 * allowed > 0:
-            for g, error in worth.items():
-                finer = self._gap_over_accuracy[g] * max(2 * error * len(worth) / allowed, 1.0)
-                self._gap_over_accuracy[g] = min(finer, 1 / FINEST_ACCURACY)
-
-    def _answers(self, calls: Mapping[int, Call]) -> Iterator[tuple[int, PolicyColumn]]:
-        """A run that is started again asks the same prices in turn, so it finds its earlier answers kept."""
-        checkpoint = None if self.on_grid else self.run.checkpoint
-        if kept := already_kept(checkpoint, calls):
-            self.run.progress.remark(
-                f"Round {self.run.rounds + 1}: {len(kept)} of {len(calls)} groups were already finished in this folder."
-            )
-        yield from kept.items()
-        left = {g: call for g, call in calls.items() if g not in kept}
-        yield from run_and_keep(
-            self.run.engine, checkpoint, column_on_grid if self.on_grid else column_in_full, left
-        )
-
-    def price(self, prices: np.ndarray, with_objective: bool = True, sharpness: float = 1.0) -> Priced:
-        """One round: every group answers the prices, to a gap that a `sharpness` below 1 narrows."""
-        charges = dict(zip(self.names, prices.tolist(), strict=True))
-        asked = replace(self._objective if with_objective else Prices(cost=0.0), **charges)
-        gap = max(0.3 * self.gap * sharpness, FINEST_GAP)
-        answers = self._interpolated(prices, gap) if with_objective else {}
-        gaps = [gap if proved else max(gap, 0.4 * self.gap) for proved in self.is_proved]
-        # Back and forth, so that a process which cannot keep every group's tensors starts with those that it has.
-        groups = list(enumerate(self.run.problem.groups))[:: -1 if self.run.rounds % 2 else 1]
-        accuracies = np.maximum(gap / self._gap_over_accuracy, FINEST_ACCURACY).tolist()
-        calls = {
-            g: Call(
-                (model, strategy, asked, self.run.stop(gaps[g]), accuracies[g]),
-                inputs=(model, strategy, asked, gaps[g], accuracies[g]),
-            )
-            for g, (model, strategy) in groups
-            if g not in answers
+        error_costs = {
+            g: float(column.error @ self.run.problem.models[g].weights(prices))
+            for g, column in columns.items()
+            if self._is_certified[g]
         }
-        columns = dict(sorted(self._answers(calls)))
-        answers |= {g: self._add(g, column, prices) for g, column in columns.items()}
-        self.run.rounds += not self.on_grid
-        priced = Priced(prices, [answers[g] for g in range(len(answers))])
-        if with_objective:
-            self.rounds.append(priced)
-            self._sharpen(columns, asked, gap * priced.lower)
-        return priced
-
-    def least_usage(self, index: int) -> Priced:
-        """The round that minimises one limit's usage alone."""
-        return self.price(np.eye(len(self.names))[index], with_objective=False)
-
-    def exhausted(self) -> str | None:
-        """Rounds on the grid are quick, and do not count."""
-        return None if self.on_grid else self.run.exhausted()
+        if allowed <= 0 or sum(error_costs.values()) <= 1.5 * allowed:
+            return
+        for g, error_cost in error_costs.items():
+            # Aim at half of an equal share of what is allowed.
+            finer = self._gap_over_accuracy[g] * max(2 * error_cost * len(error_costs) / allowed, 1.0)
+            self._gap_over_accuracy[g] = min(finer, 1 / _FINEST_ACCURACY)

@@ -1,101 +1,160 @@
-"""A group's side of column generation: the state-action pairs whose reduced cost is negative."""
+"""The first stage of a solve without limits: column generation on each group's grid.
+
+The master gives the states' values W. Each group then prices its columns, and returns those whose reduced cost
+
+    cost + γ · E W(next state) − W(state)
+
+is negative. When no group has one, W is optimal on the grids.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from tbdist.engine import MANY_GROUPS, for_each_group
 from tbdist.model.group_model import GroupModel
 from tbdist.model.limits import Prices
+from tbdist.solver.colgen.master import StateColumns
+from tbdist.solver.colgen.run import Run
 from tbdist.solver.dp import spaces
-from tbdist.solver.dp.grid import Grid, first_best
+from tbdist.solver.dp.grid import Grid
 from tbdist.solver.dp.strategy import Strategy
+
+_REDUCED_COST_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
-class Candidates:
-    """Column k leaves row `rows[k]` at cost `costs[k]`, and lands by `laws[k]`. `keys[k]` identifies it.
+class PricedColumns:
+    """One group's answer to the master's values.
 
-    Columns whose cost covers all later years land nowhere, and their laws are empty. `start` is the law of the
-    first state, and `least` the least reduced cost over all columns.
+    Attributes:
+        keys: Identifies each column, by its state and actions.
+        start: The distribution of the first year's state, over the group's rows.
+        least_reduced_cost: The least of all the group's columns, whether or not they are among these.
     """
 
-    rows: np.ndarray
-    costs: np.ndarray
-    laws: np.ndarray
+    columns: StateColumns
     keys: list[bytes]
     start: np.ndarray
-    least: float
+    least_reduced_cost: float
+
+    def without(self, known_keys: set[bytes]) -> StateColumns:
+        """Returns the columns that have none of these keys."""
+        new = [k for k, key in enumerate(self.keys) if key not in known_keys]
+        return StateColumns(self.columns.rows[new], self.columns.costs[new], self.columns.transitions[new])
 
 
-def _improving(reduced: np.ndarray, values: np.ndarray | None) -> np.ndarray:
-    """The rows to add a column to. The first round, which has no values, needs one in every row."""
-    if values is None:
-        return np.arange(len(reduced))
-    return np.flatnonzero(reduced < -1e-10 * np.abs(values).max())
+def generate_columns(run: Run) -> tuple[list[np.ndarray], str | None]:
+    """Runs rounds until no column improves the master.
+
+    Returns each group's last values, and the run's status if its time or its rounds ran out first.
+    """
+    groups = run.problem.groups
+    is_paper = run.problem.options.method == "paper"
+    price = price_as_in_paper if is_paper else price_grid
+
+    if len(groups) >= MANY_GROUPS and not is_paper:
+        # The master's rounds are serial work, so many groups bring it columns that one round can confirm.
+        first = for_each_group(run.engine, optimal_columns, groups)
+    else:
+        first = for_each_group(run.engine, price, [(model, strategy, None) for model, strategy in groups])
+    known_keys = [set(priced.keys) for priced in first]
+    starts = [priced.start for priced in first]
+    run.columns += sum(len(priced.columns) for priced in first)
+    changed = run.master.open([priced.columns for priced in first], run.problem.facility.discount, is_paper)
+    del first  # the columns of many groups are large
+
+    values = [changed[g] for g in range(len(groups))]
+    uppers = [0.0] * len(groups)
+    lowers = [0.0] * len(groups)
+    while True:
+        run.rounds += 1
+        run.check_solver()
+        answers = dict(run.engine.run(price, {g: (g, (*groups[g], values[g])) for g in changed}))
+        new = {}
+        for g, priced in sorted(answers.items()):
+            uppers[g] = float(starts[g] @ values[g])
+            lowers[g] = max(uppers[g] + min(priced.least_reduced_cost, 0.0) / run.problem.per_year, 0.0)
+            # Within the LP's tolerance, a column that it already has can price negative, and would for ever.
+            columns = priced.without(known_keys[g])
+            known_keys[g].update(priced.keys)
+            if len(columns):
+                new[g] = columns
+        run.record("master", sum(lowers), sum(uppers), certified=False)
+        if not new:
+            return values, None
+        cut_short = run.exhausted()
+        if cut_short:
+            return values, cut_short
+
+        run.columns += sum(len(columns) for columns in new.values())
+        changed = run.master.add(new)
+        for g, group_values in changed.items():
+            values[g] = group_values
 
 
-def _best(grid: Grid, model: GroupModel, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The least cost to go in each state, and the action that has it."""
-    weights = model.weights(Prices())
-    actions = model.actions(weights)
-    costs = grid.costs_to_go(model, weights, values, actions)
-    return costs.min(axis=0), first_best(costs, actions, 1e-12 * np.abs(costs).max())
+def price_grid(model: GroupModel, strategy: Strategy, values: np.ndarray | None) -> PricedColumns:
+    """Returns the best column at each node where that improves on the values, or with no values at every node.
 
-
-def for_ever(model: GroupModel, strategy: Strategy) -> Candidates:
-    """First columns that follow the group's own best policy on the grid from each node, to the end of time."""
+    A row is a node of the grid before the hires are seen. A column gives it an action for each number of hires.
+    """
     grid = spaces.coarse_grid(model.dynamics, strategy.window)
-    values = grid.optimise(model, model.weights(Prices()))[0].ravel()
-    return Candidates(np.arange(grid.size), values, np.zeros((grid.size, 0)), [], grid.start.ravel(), 0.0)
+    weights = model.weights(Prices())
+    values_or_zero = np.zeros(grid.size) if values is None else values
+    least_costs, codes = grid.greedy(model, weights, values_or_zero)
+    reduced_costs = (grid.axes.x_weights @ least_costs).ravel() - values_or_zero
+    rows = np.arange(grid.size) if values is None else _improving(reduced_costs, values)
+    if len(rows):
+        columns = StateColumns(rows, grid.costs(model, weights, codes)[rows], grid.transitions(codes)[rows])
+    else:
+        columns = StateColumns(rows, np.zeros(0), np.zeros((0, grid.size)))
+    codes_by_node = codes.transpose(0, 2, 1).reshape(grid.size, -1)
+    keys = [row.tobytes() + codes_by_node[row].tobytes() for row in rows]
+    return PricedColumns(columns, keys, grid.start.ravel(), float(reduced_costs.min()))
 
 
-def price_grid(model: GroupModel, strategy: Strategy, values: np.ndarray | None) -> Candidates:
-    """A row is a grid node before the hires are seen. A column gives it an action for each number of hires."""
-    grid, weights = spaces.coarse_grid(model.dynamics, strategy.window), model.weights(Prices())
-    known = np.zeros(grid.size) if values is None else values
-    least, codes = _best(grid, model, known)
-    reduced = (grid.x_weights @ least).ravel() - known
-    rows = _improving(reduced, values)
-    by_node = codes.transpose(0, 2, 1).reshape(grid.size, -1)
-    if not len(rows):
-        return Candidates(
-            rows, np.zeros(0), np.zeros((0, grid.size)), [], grid.start.ravel(), float(reduced.min())
-        )
-    return Candidates(
-        rows=rows,
-        costs=grid.average(codes, lambda action: model.cost(grid.states, action, weights))[rows],
-        laws=grid.transitions(codes)[rows],
-        keys=[row.tobytes() + by_node[row].tobytes() for row in rows],
-        start=grid.start.ravel(),
-        least=float(reduced.min()),
+def optimal_columns(model: GroupModel, strategy: Strategy) -> PricedColumns:
+    """Returns a first column at each node that follows the group's best policy on the grid from there, for ever."""
+    grid = spaces.coarse_grid(model.dynamics, strategy.window)
+    values, _ = grid.optimise(model, model.weights(Prices()))
+    columns = StateColumns(np.arange(grid.size), values.ravel(), np.zeros((grid.size, 0)))
+    return PricedColumns(columns, [], grid.start.ravel(), 0.0)
+
+
+def price_as_in_paper(model: GroupModel, strategy: Strategy, values: np.ndarray | None) -> PricedColumns:
+    """Does the published subproblem: a row is a state (x, y, u), and a round returns only the one best column."""
+    grid = spaces.every_state_grid(model.dynamics, strategy.window)
+    weights = model.weights(Prices())
+    values_or_zero = np.zeros(strategy.window.states) if values is None else values
+    least_costs, codes = grid.greedy(model, weights, before_hires(grid, values_or_zero))
+    reduced_costs = least_costs.ravel() - values_or_zero
+    if values is None:
+        rows = np.arange(strategy.window.states)
+    else:
+        improving = _improving(reduced_costs, values)
+        rows = improving[np.argsort(reduced_costs[improving], kind="stable")[:1]]
+
+    actions = codes.ravel()[rows]
+    costs = np.zeros(len(rows))
+    to_nodes = np.zeros((len(rows), grid.size))
+    for action in np.unique(actions).tolist():
+        takes_it = actions == action
+        costs[takes_it] = model.cost(grid.states, action, weights).ravel()[rows[takes_it]]
+        to_nodes[takes_it] = grid.tensor(action).reshape(-1, grid.size)[rows[takes_it]]
+    to_states = grid.by_state(to_nodes).reshape(len(rows), strategy.window.states)
+    return PricedColumns(
+        columns=StateColumns(rows, costs, to_states),
+        keys=[row.tobytes() + action.tobytes() for row, action in zip(rows, actions, strict=True)],
+        start=grid.by_state(grid.start.ravel()).ravel(),
+        least_reduced_cost=float(reduced_costs.min()),
     )
 
 
 def before_hires(grid: Grid, values: np.ndarray) -> np.ndarray:
     """Averages the hires out of values that have an entry for every state."""
-    return grid.x_weights @ values.reshape(grid.states.shape)
+    return grid.axes.x_weights @ values.reshape(grid.states.shape)
 
 
-def price_paper(model: GroupModel, strategy: Strategy, values: np.ndarray | None) -> Candidates:
-    """The published subproblem: a row is a state (x, y, u), and a round returns the one best pair."""
-    grid, weights = spaces.every_state_grid(model.dynamics, strategy.window), model.weights(Prices())
-    known = np.zeros(strategy.window.states) if values is None else values
-    least, codes = _best(grid, model, before_hires(grid, known))
-    reduced = least.ravel() - known
-    rows = _improving(reduced, values)
-    if values is not None:
-        rows = rows[np.argsort(reduced[rows], kind="stable")[:1]]
-    actions = codes.ravel()[rows]
-    costs, laws = np.zeros(len(rows)), np.zeros((len(rows), grid.size))
-    for action in np.unique(actions).tolist():
-        taken = actions == action
-        costs[taken] = model.cost(grid.states, action, weights).ravel()[rows[taken]]
-        laws[taken] = grid.laws(action).reshape(-1, grid.size)[rows[taken]]
-    return Candidates(
-        rows=rows,
-        costs=costs,
-        laws=grid.by_state(laws).reshape(len(rows), len(known)),
-        keys=[row.tobytes() + action.tobytes() for row, action in zip(rows, actions, strict=True)],
-        start=grid.by_state(grid.start.ravel()).ravel(),
-        least=float(reduced.min()),
-    )
+def _improving(reduced_costs: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Returns the rows whose reduced cost is negative, beyond rounding."""
+    return np.flatnonzero(reduced_costs < -_REDUCED_COST_TOLERANCE * np.abs(values).max())

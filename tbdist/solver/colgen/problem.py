@@ -1,21 +1,24 @@
-"""The groups of one solve, each with the method chosen for it."""
+"""What one solve is asked to do: the groups' models, each with its strategy, and the options."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tbdist.engine import MANY_GROUPS, Engine, SerialEngine, for_each_group
 from tbdist.errors import InputError
 from tbdist.model.facility import Facility
 from tbdist.model.group_model import GroupModel
 from tbdist.solver.dp.strategy import CERTIFIED, Strategy, strategy_for
+from tbdist.solver.dp.window import most_people
 from tbdist.solver.options import SolverOptions
 
-PAPER_MOST_ENTRIES = 16_000_000
-PAPER_MOST_PEOPLE = 200
+_PAPER_MOST_ENTRIES = 16_000_000
+_PAPER_MOST_PEOPLE = 200
 
 
 @dataclass(frozen=True)
 class Problem:
+    """A facility's groups, as independent MDPs."""
+
     facility: Facility
     options: SolverOptions
     models: tuple[GroupModel, ...]
@@ -29,39 +32,55 @@ class Problem:
         models: Sequence[GroupModel],
         engine: Engine | None = None,
     ) -> "Problem":
-        """Refuses at once what the options ask for but cannot be done. Many groups are planned on the `engine`."""
+        """Chooses each group's strategy. Where there are many groups, the `engine` shares that work out.
+
+        Raises:
+            InputError: The options ask for what groups of this size do not allow.
+        """
+        if engine is None or len(models) < MANY_GROUPS:
+            engine = SerialEngine()
         calls = [(model, options.certify, options.memory_mb) for model in models]
-        planner = engine if engine and len(models) >= MANY_GROUPS else SerialEngine()
-        strategies = tuple(for_each_group(planner, strategy_for, calls))
+        problem = cls(facility, options, tuple(models), tuple(for_each_group(engine, strategy_for, calls)))
         if options.method == "paper":
-            _check_paper_size(models, strategies)
-        return cls(facility, options, tuple(models), strategies)
+            _check_size_for_paper(problem)
+        return problem
 
     @property
     def groups(self) -> list[tuple[GroupModel, Strategy]]:
+        """Each group's model and strategy."""
         return list(zip(self.models, self.strategies, strict=True))
 
     @property
-    def is_certifiable(self) -> bool:
-        """Contact makes each group's model an approximation, whatever is proved of that model."""
-        return (
-            all(strategy.method == CERTIFIED for strategy in self.strategies)
-            and self.facility.contact_matrix() is None
-        )
+    def gap(self) -> float:
+        """The gap to reach in the facility's cost, which is the widest of the groups'."""
+        return max(self.options.gap_for(strategy) for strategy in self.strategies)
 
     @property
-    def gap(self) -> float:
-        return max(map(self.options.gap_for, self.strategies))
+    def per_year(self) -> float:
+        """What turns a discounted total into an amount per year: 1 − γ."""
+        return 1 - self.facility.discount
 
 
-def _check_paper_size(models: Sequence[GroupModel], strategies: Sequence[Strategy]) -> None:
-    entries = sum(strategy.window.states**2 for strategy in strategies)
-    people = max(strategy.window.new[1] + strategy.window.current[1] for strategy in strategies)
-    if entries > PAPER_MOST_ENTRIES or people > PAPER_MOST_PEOPLE:
-        model, strategy = max(zip(models, strategies, strict=True), key=lambda pair: pair[1].window.states)
+def certified_if_affordable(strategy: Strategy, options: SolverOptions, most_seconds: float) -> Strategy:
+    """Returns the strategy to fall back on when an estimate has not reached the gap.
+
+    That is a certificate, if the options allow it and it fits in time and memory. Otherwise it is the same strategy.
+    """
+    is_affordable = strategy.megabytes <= options.memory_mb and strategy.seconds <= most_seconds
+    if options.certify == "auto" and is_affordable:
+        return replace(strategy, method=CERTIFIED)
+    return strategy
+
+
+def _check_size_for_paper(problem: Problem) -> None:
+    """Refuses a problem for which the published algorithm's dense master would be too large."""
+    entries = sum(strategy.window.states**2 for strategy in problem.strategies)
+    people = max(most_people(strategy.window) for strategy in problem.strategies)
+    if entries > _PAPER_MOST_ENTRIES or people > _PAPER_MOST_PEOPLE:
+        model, strategy = max(problem.groups, key=lambda group: group[1].window.states)
         raise InputError(
             f"solver is paper, but its master would have {entries:,} entries (group {model.name!r} has "
             f"{strategy.window.states:,} states) and up to {people:,} people in a group. The limits are "
-            f"{PAPER_MOST_ENTRIES:,} entries and {PAPER_MOST_PEOPLE} people. "
+            f"{_PAPER_MOST_ENTRIES:,} entries and {_PAPER_MOST_PEOPLE} people. "
             "State smaller max_new, max_current and max_undetected, or use the default solver."
         )

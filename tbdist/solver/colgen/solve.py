@@ -1,25 +1,22 @@
-"""Assembles the stages into a solution."""
+"""Solves a problem, with or without limits, and puts what the stages found into an `Optimum`."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from tbdist.engine import Engine, NoteKeeper, for_each_group
+from tbdist.engine import for_each_group
 from tbdist.model.limits import LIMITED_MEASURES
 from tbdist.model.policies import Mixture, Policy
 from tbdist.model.tally import MEASURES
 from tbdist.solver.colgen.choice import stopped_search
 from tbdist.solver.colgen.finish import finish_groups
 from tbdist.solver.colgen.infeasible import explain
-from tbdist.solver.colgen.limited import LimitedSolver, Settled, Unreachable
-from tbdist.solver.colgen.loop import generate_columns
-from tbdist.solver.colgen.master import Master
-from tbdist.solver.colgen.pool import PolicyPool
-from tbdist.solver.colgen.problem import Problem
+from tbdist.solver.colgen.limited import BoundedMix, LimitedSolver, UnreachableLimitsError
+from tbdist.solver.colgen.pool import PolicyColumn, PolicyPool
+from tbdist.solver.colgen.pricing import generate_columns
+from tbdist.solver.colgen.problem import Problem, certified_if_affordable
 from tbdist.solver.colgen.run import Run
 from tbdist.solver.dp.evaluate import evaluate
 from tbdist.solver.dp.strategy import CERTIFIED
@@ -27,31 +24,191 @@ from tbdist.solver.optimum import GroupSolution, LimitResult, Optimum, Unmixed
 from tbdist.solver.status import OPTIMAL, STALLED, relative_gap
 
 _SLACK_ACCURACY = 1e-5
-_LONGEST_FALLBACK_ROUND = 20
-"""In seconds, by the strategy's estimate."""
+_LONGEST_FALLBACK_SECONDS = 20
+"""The most that a group's certificate may take in each round, when estimates have left the gap open."""
 
 
-@contextmanager
-def started(problem: Problem, engine: Engine, progress: NoteKeeper) -> Iterator[Run]:
-    """A run whose actors and master are ready, and whose clock has just begun."""
-    with engine.master(partial(Master, problem.options.lp)) as master:
-        engine.assign([strategy.work for strategy in problem.strategies])
-        yield Run(problem, engine, master, progress)
+def solve_unlimited(run: Run) -> Optimum:
+    """Finds each group's optimal policy. The gap holds in every group."""
+    values, cut_short = generate_columns(run)
+    groups = finish_groups(run, values, cut_short)
+    lower = sum(group.lower_bound or 0.0 for group in groups)
+    upper = sum(group.upper_bound or 0.0 for group in groups)
+    unfinished = [group.status for group in groups if not group.is_finished]
+    optimum = _optimum(run, groups, unfinished[0] if unfinished else OPTIMAL, lower, upper)
+    run.record("bounds", lower, upper, optimum.certified)
+    return replace(optimum, history=tuple(run.history))
 
 
-def _solution(run: Run, groups: Sequence[GroupSolution], status: str, lower: float, upper: float) -> Optimum:
+def solve_limited(run: Run, limits: Mapping[str, float], solver: LimitedSolver | None = None) -> Optimum:
+    """Finds the cheapest policy that meets these yearly limits. The gap holds for the facility's cost.
+
+    A `solver` from an earlier solve of the same problem is a warm start.
+
+    Raises:
+        InfeasibleLimitsError: No policy meets them. The message says how far they must be eased.
+    """
+    try:
+        if solver is None:
+            return try_limited(run, limits)
+        totals = _discounted(solver.pool, limits)
+        return _limited_optimum(solver.pool, solver.solve(totals, solver.prices_on_grid(totals)), limits)
+    except UnreachableLimitsError as unreachable:
+        raise explain(unreachable.pool, limits) from None
+
+
+def try_limited(run: Run, limits: Mapping[str, float]) -> Optimum:
+    """Does `solve_limited`, but spares the rounds that it takes to explain limits that cannot be met.
+
+    Raises:
+        UnreachableLimitsError: No policy meets the limits.
+    """
+    solver = LimitedSolver(run, list(limits))
+    totals = _discounted(solver.pool, limits)
+    grid_prices = solver.prices_on_grid(totals)
+    if grid_prices is not None and not grid_prices.any() and run.problem.options.method != "paper":
+        optimum = _unlimited_if_within(run, limits)
+        if optimum is not None:
+            return optimum
+    result = solver.solve(totals, grid_prices)
+    if result.status == STALLED:
+        certified = _with_certificates(run.problem)
+        if certified.strategies != run.problem.strategies:
+            return try_limited(run.on(certified, run.used_today), limits)
+    return _limited_optimum(solver.pool, result, limits)
+
+
+def _discounted(pool: PolicyPool, limits: Mapping[str, float]) -> np.ndarray:
+    """Turns yearly limits into discounted totals, in the order of the pool's rows."""
+    return np.array([limits[name] for name in pool.names]) / pool.run.problem.per_year
+
+
+def _with_certificates(problem: Problem) -> Problem:
+    """Returns the problem at the same gap, with every group certified that can afford it."""
+    strategies = tuple(
+        certified_if_affordable(strategy, problem.options, _LONGEST_FALLBACK_SECONDS)
+        for strategy in problem.strategies
+    )
+    return replace(problem, strategies=strategies, options=replace(problem.options, gap=problem.gap))
+
+
+def _unlimited_if_within(run: Run, limits: Mapping[str, float]) -> Optimum | None:
+    """Returns the optimum without the limits, if it meets them all the same."""
+    optimum = solve_unlimited(run)
+    calls = [
+        (model, replace(strategy, method=group.method), group.policy, _SLACK_ACCURACY)
+        for (model, strategy), group in zip(run.problem.groups, optimum.groups, strict=True)
+    ]
+    evaluated = for_each_group(run.engine, evaluate, calls)
+    tally = np.sum([group.tally for group in evaluated], axis=0) * run.problem.per_year
+    error = np.sum([group.error for group in evaluated], axis=0) * run.problem.per_year
+    results = {}
+    for name, limit in limits.items():
+        measure = MEASURES[LIMITED_MEASURES[name]]
+        if tally[measure] + error[measure] > limit:
+            return None
+        results[name] = LimitResult(limit, float(tally[measure]), price=0.0, margin=float(error[measure]))
+    return replace(optimum, limits=results, seconds=run.seconds)
+
+
+def _limited_optimum(pool: PolicyPool, result: BoundedMix, limits: Mapping[str, float]) -> Optimum:
+    problem = pool.run.problem
+    result, unmixed = _without_needless_mixture(pool, result, _discounted(pool, limits))
+    used = np.zeros(len(limits))
+    # What contact charges between groups is in the bounds, but is nobody's cost.
+    charge = 0.0
+    for g, chance, column in pool.columns_in(result.mix):
+        used += chance * column.tally[pool.measures]
+        charge += chance * float(problem.models[g].share_price * column.tally[MEASURES["share"]])
+    used *= problem.per_year
+    margins = np.maximum(result.mix.usage * problem.per_year - used, 0.0)
+    results = {
+        name: LimitResult(limits[name], float(used[k]), float(result.prices[k]), float(margins[k]))
+        for k, name in enumerate(pool.names)
+    }
+    groups = [_group_solution(pool, result, g) for g in range(len(problem.models))]
+    optimum = _optimum(
+        pool.run, groups, result.status, max(result.lower - charge, 0.0), result.upper - charge
+    )
+    return replace(optimum, limits=results, unmixed=unmixed)
+
+
+def _without_needless_mixture(
+    pool: PolicyPool, result: BoundedMix, totals: np.ndarray
+) -> tuple[BoundedMix, Unmixed | None]:
+    """Looks for the cheapest policy with no coin toss. It replaces the mix if it is within the gap too.
+
+    Otherwise it is returned beside the mix.
+    """
+    is_mixed = any(np.count_nonzero(chances) > 1 for chances in result.mix.chances)
+    if math.isinf(result.upper) or not is_mixed:
+        return result, None
+    choice = pool.choice(totals)
+    gaps_when_stopped: list[float] = []
+    picked = choice.pick(pool.run.master, gaps_when_stopped.append)
+    if gaps_when_stopped:
+        pool.run.progress.note(stopped_search("a policy without a coin toss", gaps_when_stopped[-1]))
+    if picked is None:
+        return result, None
+    pure = choice.as_mix(picked, result.mix.prices)
+    upper = result.upper + max(pure.cost - result.mix.cost, 0.0)
+    if relative_gap(result.lower, upper) <= pool.gap:
+        return replace(result, mix=pure, upper=upper), None
+    return result, _unmixed(pool, picked)
+
+
+def _unmixed(pool: PolicyPool, picked: list[int]) -> Unmixed:
+    problem = pool.run.problem
+    policies = {}
+    cost = 0.0
+    used = np.zeros(len(pool.names))
+    for model, columns, k in zip(problem.models, pool.columns, picked, strict=True):
+        policies[model.name] = _policy_of(columns[k])
+        cost += float(columns[k].tally @ model.unit_costs)
+        used += columns[k].tally[pool.measures]
+    return Unmixed(policies, cost, dict(zip(pool.names, (used * problem.per_year).tolist(), strict=True)))
+
+
+def _group_solution(pool: PolicyPool, result: BoundedMix, g: int) -> GroupSolution:
+    model = pool.run.problem.models[g]
+    strategy = pool.run.problem.strategies[g]
+    chances = result.mix.chances[g]
+    columns = pool.columns[g]
+    likeliest_first = sorted(np.flatnonzero(chances).tolist(), key=lambda k: -chances[k])
+    policies = tuple(_policy_of(columns[k]) for k in likeliest_first)
+    mixture = Mixture(tuple(chances[likeliest_first].tolist()), policies)
+    return GroupSolution(
+        name=model.name,
+        policy=policies[0] if len(policies) == 1 else mixture,
+        objective=float(sum(chances[k] * columns[k].tally @ model.unit_costs for k in likeliest_first)),
+        lower_bound=None,
+        upper_bound=None,
+        status=result.status,
+        method=strategy.method,
+        window=strategy.window,
+        sweeps=sum(column.sweeps for column in columns),
+    )
+
+
+def _policy_of(column: PolicyColumn) -> Policy:
+    assert column.policy is not None, "only columns from the grid have no policy"
+    return column.policy
+
+
+def _optimum(run: Run, groups: Sequence[GroupSolution], status: str, lower: float, upper: float) -> Optimum:
     seconds = run.seconds
-    run.check_solver()
-    has_contact = run.problem.facility.contact_matrix() is not None
+    lp_solver = run.check_solver()
+    facility = run.problem.facility
     return Optimum(
-        facility=run.problem.facility,
+        facility=facility,
         status=status,
         objective=sum(group.objective for group in groups),
         lower_bound=lower,
         upper_bound=upper,
-        certified=not has_contact and all(group.method == CERTIFIED for group in groups),
+        # Contact makes each group's model an approximation, whatever is proved of that model.
+        certified=all(group.method == CERTIFIED for group in groups) and not facility.has_contact,
         groups=tuple(groups),
-        lp_solver=run.lp_solver,
+        lp_solver=lp_solver,
         engine=run.engine.name,
         rounds=run.rounds,
         columns=run.columns,
@@ -59,140 +216,3 @@ def _solution(run: Run, groups: Sequence[GroupSolution], status: str, lower: flo
         history=tuple(run.history),
         notes=tuple(run.notes),
     )
-
-
-def solve_unlimited(run: Run) -> Optimum:
-    values, cut_short = generate_columns(run)
-    groups = finish_groups(run, values, cut_short)
-    lower = sum(group.lower_bound or 0.0 for group in groups)
-    upper = sum(group.upper_bound or 0.0 for group in groups)
-    status = next((group.status for group in groups if group.status != OPTIMAL), OPTIMAL)
-    solution = _solution(run, groups, status, lower, upper)
-    run.record("bounds", lower, upper, solution.certified)
-    return replace(solution, history=tuple(run.history))
-
-
-def _policy(pool: PolicyPool, group: int, option: int) -> Policy:
-    policy = pool.columns[group][option].policy
-    assert policy is not None, "only columns from the grid have no policy"
-    return policy
-
-
-def _group_solutions(pool: PolicyPool, settled: Settled) -> list[GroupSolution]:
-    solutions = []
-    for g, (model, strategy) in enumerate(pool.run.problem.groups):
-        chances, columns = settled.mix.weights[g], pool.columns[g]
-        used = sorted(np.flatnonzero(chances).tolist(), key=lambda option: -chances[option])
-        policies = tuple(_policy(pool, g, option) for option in used)
-        policy = policies[0] if len(used) == 1 else Mixture(tuple(chances[used].tolist()), policies)
-        cost = float(sum(chances[option] * columns[option].tally @ model.unit_costs for option in used))
-        how = settled.status, strategy.method, strategy.window, sum(column.sweeps for column in columns)
-        solutions.append(GroupSolution(model.name, policy, cost, None, None, *how))
-    return solutions
-
-
-def _without_needless_toss(
-    pool: PolicyPool, settled: Settled, sides: np.ndarray
-) -> tuple[Settled, Unmixed | None]:
-    """Hands over the cheapest unmixed policy if it is within the gap too, and else gives it beside the mixture."""
-    if math.isinf(settled.upper) or all(np.count_nonzero(chances) == 1 for chances in settled.mix.weights):
-        return settled, None
-    choice = pool.choice(sides)
-    gaps: list[float] = []
-    picked = choice.pick(pool.run.master, gaps.append)
-    if gaps:
-        pool.run.note(stopped_search("a policy without a coin toss", gaps[-1]))
-    if picked is None:
-        return settled, None
-    pure = choice.as_mix(picked, settled.mix.prices)
-    upper = settled.upper + max(pure.cost - settled.mix.cost, 0.0)
-    if relative_gap(settled.lower, upper) <= pool.gap:
-        return replace(settled, mix=pure, upper=upper), None
-    return settled, _unmixed(pool, picked)
-
-
-def _unmixed(pool: PolicyPool, picked: list[int]) -> Unmixed:
-    models, per_year = pool.run.problem.models, 1 - pool.run.problem.facility.discount
-    tallies = [pool.columns[g][option].tally for g, option in enumerate(picked)]
-    return Unmixed(
-        policy={model.name: _policy(pool, g, picked[g]) for g, model in enumerate(models)},
-        objective=float(sum(tally @ model.unit_costs for tally, model in zip(tallies, models, strict=True))),
-        used=dict(zip(pool.names, (np.sum(tallies, axis=0)[pool.measures] * per_year).tolist(), strict=True)),
-    )
-
-
-def _limited_solution(
-    pool: PolicyPool, settled: Settled, limits: Mapping[str, float], sides: np.ndarray
-) -> Optimum:
-    run, per_year = pool.run, 1 - pool.run.problem.facility.discount
-    settled, unmixed = _without_needless_toss(pool, settled, sides)
-    groups = _group_solutions(pool, settled)
-    # What contact charges between groups is in the bounds, but is nobody's cost.
-    models = run.problem.models
-    transfer = float(pool.total(settled.mix, lambda g, c: models[g].share_price * c.tally[MEASURES["share"]]))
-    used = pool.total(settled.mix, lambda _, column: column.tally[pool.measures]) * per_year
-    margins = settled.mix.usage * per_year - used
-    results = {
-        name: LimitResult(limits[name], float(used[k]), float(settled.prices[k]), max(float(margins[k]), 0.0))
-        for k, name in enumerate(pool.names)
-    }
-    lower, upper = max(settled.lower - transfer, 0.0), settled.upper - transfer
-    return replace(_solution(run, groups, settled.status, lower, upper), limits=results, unmixed=unmixed)
-
-
-def _if_slack(run: Run, limits: Mapping[str, float]) -> Optimum | None:
-    """The solution without the limits, if it keeps to them all the same."""
-    solution, per_year = solve_unlimited(run), 1 - run.problem.facility.discount
-    calls = [
-        (model, replace(strategy, method=group.method), group.policy, _SLACK_ACCURACY)
-        for (model, strategy), group in zip(run.problem.groups, solution.groups, strict=True)
-    ]
-    evaluated = for_each_group(run.engine, evaluate, calls)
-    used, margin = np.sum([(each.tally, each.error) for each in evaluated], axis=0) * per_year
-    measures = {name: MEASURES[LIMITED_MEASURES[name]] for name in limits}
-    if any(used[k] + margin[k] > limits[name] for name, k in measures.items()):
-        return None
-    results = {
-        name: LimitResult(limits[name], float(used[k]), 0.0, float(margin[k])) for name, k in measures.items()
-    }
-    return replace(solution, limits=results, seconds=run.seconds)
-
-
-def _with_certificates(problem: Problem) -> Problem | None:
-    """The problem with every estimated group certified that can afford that in each round, if there is one."""
-    options = problem.options
-    strategies = tuple(
-        replace(strategy, method=CERTIFIED)
-        if strategy.megabytes <= options.memory_mb and strategy.seconds <= _LONGEST_FALLBACK_ROUND
-        else strategy
-        for strategy in problem.strategies
-    )
-    if options.certify != "auto" or strategies == problem.strategies:
-        return None
-    return replace(problem, strategies=strategies, options=replace(options, gap=problem.gap))
-
-
-def try_limited(
-    run: Run, limits: Mapping[str, float], solver: LimitedSolver | None = None
-) -> Optimum | PolicyPool:
-    """As `solve_limited`, but limits that cannot be met give the pool that shows it, and are not yet explained."""
-    is_alone, solver = solver is None, solver or LimitedSolver(run, list(limits))
-    sides = np.array([limits[name] for name in solver.pool.names]) / (1 - run.problem.facility.discount)
-    guess = solver.guess(sides)
-    seems_slack = guess is not None and not guess.any() and run.problem.options.method != "paper"
-    if is_alone and seems_slack and (solution := _if_slack(run, limits)):
-        return solution
-    try:
-        settled = solver.solve(sides, guess)
-    except Unreachable:
-        return solver.pool
-    if is_alone and settled.status == STALLED and (certified := _with_certificates(run.problem)):
-        return try_limited(run.on(certified, run.today), limits)
-    return _limited_solution(solver.pool, settled, limits, sides)
-
-
-def solve_limited(run: Run, limits: Mapping[str, float], solver: LimitedSolver | None = None) -> Optimum:
-    """`limits` are per year. A `solver` from an earlier solve of the same problem lends its columns."""
-    if isinstance(found := try_limited(run, limits, solver), PolicyPool):
-        raise explain(found, dict(limits))
-    return found

@@ -1,4 +1,7 @@
-"""A group's MDP on a grid so small that its transition matrices are written out."""
+"""The grid: a group's MDP on so few nodes that its transition matrices are written out.
+
+It gives the master its columns, the finer spaces their first values, and their iterations a coarse correction.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,118 +10,136 @@ import numpy as np
 
 from tbdist.model.dynamics import Dynamics
 from tbdist.model.group_model import GroupModel
-from tbdist.solver.dp.atoms import landing_atoms
 from tbdist.solver.dp.axes import Axes, every_state_axes
-from tbdist.solver.dp.explicit import explicit_laws
-from tbdist.solver.dp.window import Window, hires_law
+from tbdist.solver.dp.transitions import exact_transitions, transition_quadrature
+from tbdist.solver.dp.window import Window
 from tbdist.solver.numerics.interpolation import LINEAR
 
+MOST_POLICY_ITERATIONS = 30
+"""Interpolation with negative weights voids the guarantee that policy iteration ends."""
+
 _NEGLIGIBLE = 1e-11
+_NEGLIGIBLE_IF_INEXACT = 1e-7
 
 
 class Grid:
-    """A `Space`. With linear weights it is a true MDP; cubic ones are more accurate, but signed."""
+    """A `Space`. With linear interpolation it is a true MDP. Cubic is more accurate, but has negative weights.
+
+    Attributes:
+        width: That of the interpolation's stencil, `LINEAR` or `CUBIC`.
+        is_exact: Whether every state of the window is a node, so that nothing is interpolated.
+        size: The number of nodes (y, t).
+    """
 
     def __init__(
         self, dynamics: Dynamics, window: Window, axes: Axes, width: int, is_exact: bool = False
     ) -> None:
+        self.dynamics = dynamics
+        self.window = window
+        self.axes = axes
+        self.width = width
         self.is_exact = is_exact
-        self.dynamics, self.window, self.axes, self.width = dynamics, window, axes, width
-        self.states, self.x_weights = axes.states(dynamics), axes.x_weights
-        self.start = axes.start(dynamics.headcount, width)
+        self.states = axes.states(dynamics)
+        self.start = axes.start(dynamics, width)
         self.size = math.prod(axes.shape)
-        self._laws: dict[int, np.ndarray] = {}
+        self._tensors: dict[int, np.ndarray] = {}
 
     @classmethod
     def of_every_state(cls, dynamics: Dynamics, window: Window) -> "Grid":
-        return cls(dynamics, window, every_state_axes(window, hires_law(dynamics, *window.new)), LINEAR, True)
+        """Returns the exact grid of a small window."""
+        return cls(dynamics, window, every_state_axes(dynamics, window), LINEAR, is_exact=True)
 
     def with_dynamics(self, dynamics: Dynamics) -> "Grid":
-        """The same nodes for slightly different people."""
+        """Returns a grid with the same nodes, for slightly different dynamics."""
         return Grid(dynamics, self.window, self.axes, self.width, self.is_exact)
 
     @property
     def nbytes(self) -> float:
-        return sum(laws.nbytes for laws in self._laws.values())
+        """The memory of the tensors that have been built."""
+        return sum(tensor.nbytes for tensor in self._tensors.values())
 
-    def laws(self, action: int) -> np.ndarray:
-        """The transition laws, as [y, x, t, next node]."""
-        if action not in self._laws:
-            laws = self._build(action).reshape(*self.states.shape, self.size)
+    def tensor(self, action: int) -> np.ndarray:
+        """Returns an action's transition probabilities, as [y, x, t, next node]."""
+        if action not in self._tensors:
+            tensor = self._build_tensor(action).reshape(*self.states.shape, self.size)
             if self.width == LINEAR:
-                # Dropped once, so that the master and the pricers see the same numbers.
-                laws[laws < (_NEGLIGIBLE if self.is_exact else 1e-7)] = 0.0
-            self._laws[action] = laws / laws.sum(axis=-1, keepdims=True)
-        return self._laws[action]
+                # Dropped here and not in the LP, so that the master and the pricing see the same numbers.
+                tensor[tensor < (_NEGLIGIBLE if self.is_exact else _NEGLIGIBLE_IF_INEXACT)] = 0.0
+            self._tensors[action] = tensor / tensor.sum(axis=-1, keepdims=True)
+        return self._tensors[action]
 
-    def _build(self, action: int) -> np.ndarray:
+    def _build_tensor(self, action: int) -> np.ndarray:
         if self.is_exact:
-            return explicit_laws(self.dynamics, self.window, self.states, action)
-        atoms = landing_atoms(self.dynamics, self.window, self.states, action, self.width)
-        row, atom = np.nonzero(np.abs(atoms.chance) > _NEGLIGIBLE)
-        index, weights = self.axes.locate(atoms.y[row, atom], atoms.u[row, atom], self.width)
-        index += row * self.size
-        weights *= atoms.chance[row, atom]
-        return np.bincount(index.ravel(), weights.ravel(), minlength=len(atoms.y) * self.size)
+            return exact_transitions(self.dynamics, self.window, self.states, action)
+        points = transition_quadrature(self.dynamics, self.window, self.states, action, self.width)
+        state, point = np.nonzero(np.abs(points.chance) > _NEGLIGIBLE)
+        index, weights = self.axes.locate(points.y[state, point], points.u[state, point], self.width)
+        index += state * self.size
+        weights *= points.chance[state, point]
+        return np.bincount(index.ravel(), weights.ravel(), minlength=len(points.y) * self.size)
 
     def expect(self, values: np.ndarray, action: int) -> np.ndarray:
-        return self.laws(action) @ values.ravel()
+        """Returns next year's expected value from each state."""
+        return self.tensor(action) @ values.ravel()
 
     def push(self, mass: np.ndarray, action: int) -> np.ndarray:
-        return (mass.ravel() @ self.laws(action).reshape(-1, self.size)).reshape(self.axes.shape)
+        """Returns where the mass on each state is a year later."""
+        return (mass.ravel() @ self.tensor(action).reshape(-1, self.size)).reshape(self.axes.shape)
 
     def error(self, action: int) -> float:
+        """Returns 0: a grid is its own model, and proves nothing of the group's."""
         return 0.0
 
     def by_state(self, mass: np.ndarray) -> np.ndarray:
-        """Spreads mass[..., node] over the hires, as [..., y, x, t]."""
-        y, t = self.axes.shape
-        return mass.reshape(*mass.shape[:-1], y, 1, t) * self.x_weights[:, None]
-
-    def average(self, codes: np.ndarray, of_action: Callable[[int], np.ndarray]) -> np.ndarray:
-        """Picks of_action(code)[y, x, t, ...] in each state, and averages out the hires: [node, ...]."""
-        total = sum(
-            np.einsum("yxt,yxt...->yt...", self._share(codes, code), of_action(code))
-            for code in np.unique(codes).tolist()
-        )
-        return np.reshape(total, (self.size, *np.shape(total)[2:]))
-
-    def _share(self, codes: np.ndarray, code: int) -> np.ndarray:
-        return np.broadcast_to((codes == code) * self.x_weights[:, None], self.states.shape)
+        """Spreads mass[..., node] over the numbers of hires, as [..., y, x, t]."""
+        y_nodes, t_nodes = self.axes.shape
+        return mass.reshape(*mass.shape[:-1], y_nodes, 1, t_nodes) * self.axes.x_weights[:, None]
 
     def transitions(self, codes: np.ndarray) -> np.ndarray:
-        """The matrix from node to node, when each state takes the action in `codes`."""
-        return self.average(codes, self.laws)
+        """Returns the transition matrix from node to node, when each state takes the action in `codes`."""
+        return self._mean_over_hires(codes, self.tensor)
 
-    def costs_to_go(
-        self, model: GroupModel, weights: np.ndarray, values: np.ndarray, actions: Sequence[int]
-    ) -> np.ndarray:
-        """[action, y, x, t]"""
-        return np.array(
-            [model.cost(self.states, a, weights) + model.discount * self.expect(values, a) for a in actions]
-        )
+    def costs(self, model: GroupModel, weights: np.ndarray, codes: np.ndarray) -> np.ndarray:
+        """Returns the year's expected cost at each node, when each state takes the action in `codes`."""
+        return self._mean_over_hires(codes, lambda action: model.cost(self.states, action, weights))
 
-    def greedy(self, model: GroupModel, weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+    def _mean_over_hires(self, codes: np.ndarray, of_action: Callable[[int], np.ndarray]) -> np.ndarray:
+        """Takes of_action(code)[y, x, t, ...] in each state, and averages over x. Returns [node, ...]."""
+        total = np.zeros(())
+        for action in np.unique(codes).tolist():
+            chance = np.broadcast_to((codes == action) * self.axes.x_weights[:, None], self.states.shape)
+            total = total + np.einsum("yxt,yxt...->yt...", chance, of_action(action))
+        return total.reshape(self.size, *total.shape[2:])
+
+    def greedy(
+        self, model: GroupModel, weights: np.ndarray, values: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Returns each state's least cost to go, given next year's `values`, and the code of its best action."""
         actions = model.actions(weights)
-        costs = self.costs_to_go(model, weights, values, actions)
-        return first_best(costs, actions, 1e-11 * np.abs(costs).max())
+        costs_to_go = np.array(
+            [
+                model.cost(self.states, action, weights) + model.discount * self.expect(values, action)
+                for action in actions
+            ]
+        )
+        return costs_to_go.min(axis=0), best_actions(costs_to_go, actions, 1e-11 * np.abs(costs_to_go).max())
 
     def optimise(self, model: GroupModel, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The optimal values and action codes on the grid, by policy iteration."""
+        """Finds the optimal values and action codes on the grid, by policy iteration."""
         values = np.zeros(self.axes.shape)
-        codes = self.greedy(model, weights, values)
-        for _ in range(30):  # signed weights void the guarantee that it ends
-            costs = self.average(codes, lambda action: model.cost(self.states, action, weights))
+        _, codes = self.greedy(model, weights, values)
+        for _ in range(MOST_POLICY_ITERATIONS):
             system = np.eye(self.size) - model.discount * self.transitions(codes)
-            values = np.linalg.solve(system, costs).reshape(self.axes.shape)
-            codes, previous = self.greedy(model, weights, values), codes
+            values = np.linalg.solve(system, self.costs(model, weights, codes)).reshape(self.axes.shape)
+            previous = codes
+            _, codes = self.greedy(model, weights, values)
             if np.array_equal(codes, previous):
                 break
         return values, codes
 
 
-def first_best(costs: Sequence[np.ndarray] | np.ndarray, actions: Sequence[int], tie: float) -> np.ndarray:
-    """In each state, the first action whose cost is within `tie` of the least."""
+def best_actions(costs: Sequence[np.ndarray] | np.ndarray, actions: Sequence[int], tie: float) -> np.ndarray:
+    """Returns, for each state, the code of the first action whose cost is within `tie` of the least."""
     good_enough = np.minimum.reduce(costs) + tie
     codes = np.full(good_enough.shape, actions[-1], dtype=np.int8)
     for k in reversed(range(len(actions) - 1)):

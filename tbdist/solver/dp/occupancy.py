@@ -1,115 +1,158 @@
-"""The discounted time that a policy spends in each state. Every measure of the policy follows from it."""
+"""A policy's occupancy measure: the discounted time that it spends in each state. Its whole tally follows from that.
+
+A policy may repeat only after several years, which are its cycle. The mass at the start of a cycle solves
+
+    mass = start + mass · (discounted transitions of one cycle)
+
+This is iterated with the short cuts of `value_iteration`. The residual of the last, exact, cycle bounds the error.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
-from copy import copy
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from tbdist.model.group_model import GroupModel
-from tbdist.solver.dp.correction import Correction
-from tbdist.solver.dp.lattice import Lattice
-from tbdist.solver.dp.space import Space
+from tbdist.model.policies import Policy
+from tbdist.solver.dp.correction import CoarseCorrection
+from tbdist.solver.dp.lattice import BlendedLattice
+from tbdist.solver.dp.spaces import Space
 from tbdist.solver.numerics.anderson import Anderson
 
 _MOST_CYCLES = 500
-_ROUGH_REDUCTION = 2e-4
+_IDLE_CYCLES_TO_RESTART = 15
+_IDLE_CYCLES_TO_STALL = 60
 _MOST_ROUGH_PASSES = 6
+_MOST_CYCLES_PER_PASS = 40
+_REDUCTION_PER_PASS = 2e-4
 
 
-class Found(NamedTuple):
-    """The discounted tally from the start, a bound on the error of each measure, and the mass not yet followed."""
+class OccupancyTally(NamedTuple):
+    """The discounted tally from the start, a bound on each measure's error, and the mass that is not yet followed."""
 
     tally: np.ndarray
     error: np.ndarray
     residual: np.ndarray
 
 
-def states_by_action(codes: np.ndarray) -> dict[int, np.ndarray]:
-    return {a: taken for a in range(codes.min(), codes.max() + 1) if (taken := codes == a).any()}
+class MarkovChain:
+    """A group that follows one policy on one space."""
+
+    def __init__(self, space: Space, policy: Policy) -> None:
+        self.space = space
+        self.period = policy.period
+        self._shares = [_action_shares(space, policy, year) for year in range(1, self.period + 1)]
+
+    def by_action(self, mass: np.ndarray, year: int) -> Iterator[tuple[int, np.ndarray]]:
+        """Yields each action of a year, counted from 0, with the part of mass[y, u] that takes it, as [y, x, u]."""
+        by_state = mass[:, None, :] * self.space.axes.x_weights[:, None]
+        shares = self._shares[year % self.period]
+        for action, share in shares.items():
+            yield action, by_state if len(shares) == 1 else by_state * share
+
+    def step(self, mass: np.ndarray, year: int) -> np.ndarray:
+        """Returns where the mass at the start of that year is a year later."""
+        return np.sum([self.space.push(part, action) for action, part in self.by_action(mass, year)], axis=0)
 
 
-def _trimmed(mass: np.ndarray, most: float) -> np.ndarray:
-    """Without the highest u, as far as they hold at `most` that much. The residual then accounts for it."""
-    return mass * (np.abs(mass).sum(axis=0)[::-1].cumsum()[::-1] > most)
+def _action_shares(space: Space, policy: Policy, year: int) -> dict[int, np.ndarray]:
+    """Returns, for each action that the policy takes in a year, the share of each state's mass that takes it."""
+    states = space.every_state if isinstance(space, BlendedLattice) else space.states
+    codes = policy.codes(states.x, states.y, states.u, year)
+    shares = {}
+    for action in range(codes.min(), codes.max() + 1):  # much faster than np.unique
+        takes_it = codes == action
+        if takes_it.any():
+            shares[action] = space.blended(takes_it) if isinstance(space, BlendedLattice) else takes_it
+    return shares
 
 
 class Occupancy:
-    """Solves mass = start + (mass after one discounted cycle of the policy's years)."""
+    """Solves for the occupancy measure of one policy."""
 
-    def __init__(self, model: GroupModel, cycle: Sequence[np.ndarray], correction: Correction) -> None:
-        self._model, self._correction = model, correction
-        self._cycle = [states_by_action(codes) for codes in cycle]
+    def __init__(self, model: GroupModel, policy: Policy, correction: CoarseCorrection) -> None:
+        self._model = model
+        self._policy = policy
+        self._correction = correction
 
-    def _masses(self, space: Space, mass: np.ndarray, year: int) -> Iterator[tuple[int, np.ndarray]]:
-        by_state = mass[:, None, :] * space.x_weights[:, None]
-        for action, taken in self._cycle[year].items():
-            yield action, by_state if len(self._cycle[year]) == 1 else by_state * taken
+    def solve(self, space: Space, tolerance: float, rough: Space | None = None) -> OccupancyTally:
+        """Iterates until the L1 norm of the residual is within the tolerance, and returns the tally.
 
-    def _on(self, rough: Lattice) -> "Occupancy":
-        other = copy(self)
-        other._cycle = [{a: rough.on_own_hires(taken) for a, taken in year.items()} for year in self._cycle]
-        return other
+        A `rough` copy of the space does most of the work, by iterative refinement: each pass solves on it for the
+        residual that the last exact cycle left.
+        """
+        chain = MarkovChain(space, self._policy)
+        mass = np.zeros_like(space.start)
+        residual = space.start
+        if rough is not None:
+            rough_chain = MarkovChain(rough, self._policy)
+            for _ in range(_MOST_ROUGH_PASSES):
+                goal = max(_REDUCTION_PER_PASS * np.abs(residual).sum(), tolerance / 3)
+                guess = residual + self._correction.of_mass(residual)
+                rough_path, _ = self._iterate(rough_chain, residual, guess, goal, _MOST_CYCLES_PER_PASS)
+                mass = _without_highest_u(mass + rough_path[0], tolerance / 20)
+                path, residual = self._cycle(chain, space.start, mass)
+                if np.abs(residual).sum() <= tolerance:
+                    return self._tally(chain, path, residual)
+        guess = mass + residual + self._correction.of_mass(residual)
+        path, residual = self._iterate(chain, space.start, guess, tolerance, _MOST_CYCLES)
+        return self._tally(chain, path, residual)
 
-    def _walk(self, space: Space, mass: np.ndarray) -> list[np.ndarray]:
-        """The discounted mass at the start of each year of a cycle, and after it."""
+    def _cycle(
+        self, chain: MarkovChain, source: np.ndarray, mass: np.ndarray
+    ) -> tuple[list[np.ndarray], np.ndarray]:
+        """Returns the discounted mass at the start of each year of one cycle, and the equation's residual."""
         path = [mass]
-        for year in range(len(self._cycle)):
-            landed = np.sum(
-                [space.push(part, action) for action, part in self._masses(space, path[-1], year)], axis=0
-            )
+        for year in range(chain.period):
+            moved = chain.step(path[-1], year)
             # Truncation loses a little mass, which the discount's long memory would magnify.
-            landed += (path[-1].sum() - landed.sum()) * np.abs(landed) / (np.abs(landed).sum() or 1.0)
-            path.append(self._model.discount * landed)
-        return path
+            moved += (path[-1].sum() - moved.sum()) * np.abs(moved) / (np.abs(moved).sum() or 1.0)
+            path.append(self._model.discount * moved)
+        return path[:-1], source + path[-1] - mass
 
     def _iterate(
-        self, space: Space, source: np.ndarray, mass: np.ndarray, tolerance: float, most: int
+        self, chain: MarkovChain, source: np.ndarray, mass: np.ndarray, tolerance: float, most_cycles: int
     ) -> tuple[list[np.ndarray], np.ndarray]:
-        anderson, least, idle, corrected = Anderson(mass.size), math.inf, 0, True
-        for _ in range(most):
-            path = self._walk(space, mass)
-            residual = source + path[-1] - mass
-            size = np.abs(residual).sum()
-            least, idle = (size, 0) if size < 0.99 * least else (least, idle + 1)
-            if size <= tolerance or idle >= 60:
+        """Improves a guess of the mass, with `source` in place of the start. Returns its last `_cycle`."""
+        anderson = Anderson(mass.size)
+        least_norm = math.inf
+        idle_cycles = 0
+        with_correction = True
+        for _ in range(most_cycles):
+            path, residual = self._cycle(chain, source, mass)
+            norm = np.abs(residual).sum()
+            if norm < 0.99 * least_norm:
+                least_norm = norm
+                idle_cycles = 0
+            else:
+                idle_cycles += 1
+                if idle_cycles % _IDLE_CYCLES_TO_RESTART == 0:
+                    anderson.restart()
+                    with_correction = not with_correction
+            if norm <= tolerance or idle_cycles >= _IDLE_CYCLES_TO_STALL:
                 break
-            if idle and idle % 15 == 0:
-                anderson.forget()
-                corrected = not corrected
-            step = residual + self._correction.of_mass(residual) if corrected else residual
+            step = residual + self._correction.of_mass(residual) if with_correction else residual
             mass = anderson.step(mass + step, step)
         return path, residual
 
-    def solve(
-        self, space: Space, tolerance: float, rough: Lattice | None = None, rehearsal: Space | None = None
-    ) -> Found:
-        """`rough` and `rehearsal` are cheap copies of the space, as in `Iteration.run`."""
-        mass, residual = np.zeros_like(space.start), space.start
-        roughly = self._on(rough) if rough else self
-        for _ in range(_MOST_ROUGH_PASSES if rough else 0):
-            goal = max(_ROUGH_REDUCTION * np.abs(residual).sum(), tolerance / 3)
-            path, _ = roughly._iterate(
-                rough or space, residual, residual + self._correction.of_mass(residual), goal, 40
-            )
-            mass = _trimmed(mass + path[0], tolerance / 20)
-            path, residual = self._iterate(rehearsal or space, space.start, mass, tolerance, 1)
-            if rehearsal is None and np.abs(residual).sum() <= tolerance:
-                break
-            rehearsal = None
-        else:
-            guess = mass + residual + self._correction.of_mass(residual)
-            path, residual = self._iterate(space, space.start, guess, tolerance, _MOST_CYCLES)
+    def _tally(self, chain: MarkovChain, path: list[np.ndarray], residual: np.ndarray) -> OccupancyTally:
+        model = self._model
+        space = chain.space
+        masses: dict[int, np.ndarray] = {}
+        for year, mass in enumerate(path):
+            for action, part in chain.by_action(mass, year):
+                masses[action] = masses[action] + part if action in masses else part
+        tally = np.sum([model.tally(space.states, action, mass) for action, mass in masses.items()], axis=0)
 
-        by_action: dict[int, np.ndarray] = {}
-        for year, year_mass in enumerate(path[:-1]):
-            for action, part in self._masses(space, year_mass, year):
-                by_action[action] = by_action[action] + part if action in by_action else part
-        tally = np.sum(
-            [self._model.tally(space.states, action, part) for action, part in by_action.items()], axis=0
-        )
         # Putting lost mass back can double a kernel's error.
-        lost = 2 * max(map(space.error, by_action)) * sum(np.abs(year_mass).sum() for year_mass in path[:-1])
-        per_mass = self._model.largest_tally(space.states, by_action) / (1 - self._model.discount)
-        return Found(tally, (np.abs(residual).sum() + lost) * per_mass, residual)
+        kernel_error = 2 * max(space.error(action) for action in masses)
+        misplaced_mass = np.abs(residual).sum() + kernel_error * sum(np.abs(mass).sum() for mass in path)
+        most_per_mass = model.largest_tally(space.states, masses) / (1 - model.discount)
+        return OccupancyTally(tally, misplaced_mass * most_per_mass, residual)
+
+
+def _without_highest_u(mass: np.ndarray, most: float) -> np.ndarray:
+    """Drops the mass at the highest values of u, up to `most` in all, which saves work. The residual then has it."""
+    at_or_above = np.abs(mass).sum(axis=0)[::-1].cumsum()[::-1]
+    return mass * (at_or_above > most)

@@ -1,4 +1,7 @@
-"""The forms in which the solver hands over a policy."""
+"""The policies that the solver returns: a table for a certified group, and a surface for an estimated one.
+
+Their fields are stored by name in a run's files.
+"""
 
 from dataclasses import dataclass, field
 
@@ -18,10 +21,12 @@ class TablePolicy(Policy):
     table: np.ndarray = field(repr=False)
 
     def codes(self, x: ArrayLike, y: ArrayLike, u: ArrayLike, year: int = 1) -> np.ndarray:
+        """Looks up each state's action code."""
         offsets = (np.subtract(y, self.first_current), np.subtract(x, self.first_new), np.asarray(u))
-        index = (
-            np.clip(np.rint(k), 0, n - 1).astype(int) for k, n in zip(offsets, self.table.shape, strict=True)
-        )
+        index = [
+            np.clip(np.rint(offset), 0, length - 1).astype(int)
+            for offset, length in zip(offsets, self.table.shape, strict=True)
+        ]
         return self.table[tuple(index)]
 
 
@@ -41,6 +46,7 @@ class SurfacePolicy(Policy):
     costs: np.ndarray = field(repr=False)
 
     def codes(self, x: ArrayLike, y: ArrayLike, u: ArrayLike, year: int = 1) -> np.ndarray:
+        """Returns the code of each state's cheapest action."""
         if len(self.actions) == 1:
             return np.array(self.actions[0])
         first_y, y_weights = clamped_stencil(self.y, y, CUBIC)

@@ -1,100 +1,129 @@
-"""The spaces that a process has built, kept for later rounds and jobs. They do not depend on costs."""
+"""The interface that a grid, a lattice and a mesh share, and the functions that give out each of them.
+
+A space depends on a group's dynamics and on no cost. So each process caches those that it has built, for later rounds
+and jobs.
+"""
 
 import math
 import threading
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
 
 from tbdist.model.dynamics import Dynamics
-from tbdist.solver.dp.axes import graded_axes
-from tbdist.solver.dp.blend import Blended, Interpolated
+from tbdist.model.group_model import States
+from tbdist.solver.dp.axes import Axes, graded_axes
 from tbdist.solver.dp.grid import Grid
-from tbdist.solver.dp.lattice import Lattice
+from tbdist.solver.dp.lattice import BlendedLattice, Lattice
 from tbdist.solver.dp.mesh import Mesh
-from tbdist.solver.dp.strategy import is_tiny
-from tbdist.solver.dp.window import Window
+from tbdist.solver.dp.window import Window, is_tiny
 from tbdist.solver.numerics.interpolation import CUBIC, LINEAR
 
-_BUDGET_BYTES = 320e6
-_MOST_ENTRIES = 1000
+_CACHE_BYTES = 320e6
+_CACHE_ENTRIES = 1000
 _ROUGH_TOLERANCE = 3e-2
-_BLENDED_TOLERANCE = 1e-4
-_BLENDED_HIRES = 5
-_INTERPOLATED_HIRES = 20
-_INTERPOLATED_FROM_HIRES = 60
 _ROUGH_FROM_STATES = 30_000
-
-_T = TypeVar("_T")
-# Oldest first. An OrderedDict hashes its keys to list its values, and would turn a signal there into a KeyError.
-_kept: dict[Hashable, Any] = {}
-_lock = threading.Lock()
+_BLENDED_TOLERANCE = 1e-4
+_BLENDED_X_NODES = 5
 
 
-def _cached(build: Callable[..., _T], *arguments: Hashable) -> _T:
-    with _lock:
-        if (space := _kept.pop((build, arguments), None)) is None:
-            # Spaces grow as their actions are used, so they are weighed anew.
-            total = sum(kept.nbytes for kept in _kept.values())
-            while total > _BUDGET_BYTES or len(_kept) >= _MOST_ENTRIES:
-                total -= _kept.pop(next(iter(_kept))).nbytes
-            space = build(*arguments)
-        _kept[build, arguments] = space
-        return space
+class Space(Protocol):
+    """A set of states with their transitions, which is all that the iterations need.
 
+    Arrays over states have the axes [y, x, u]. Values are taken before the hires are seen, and have [y, u].
+    """
 
-def forget_all() -> None:
-    with _lock:
-        _kept.clear()
+    axes: Axes
+    states: States
+    start: np.ndarray
+    """The distribution of the first year's state, on [y, u]."""
+
+    def expect(self, values: np.ndarray, action: int) -> np.ndarray:
+        """Returns next year's expected value from each state, as a new array."""
+
+    def push(self, mass: np.ndarray, action: int) -> np.ndarray:
+        """Returns where the probability mass on each state is a year later. It is the transpose of `expect`."""
+
+    def error(self, action: int) -> float:
+        """Returns a bound on the L1 error of the action's transition distributions."""
 
 
 def every_state_grid(dynamics: Dynamics, window: Window) -> Grid:
+    """Returns the exact grid of a small window."""
     return _cached(Grid.of_every_state, dynamics, window)
 
 
-def _graded_grid(dynamics: Dynamics, window: Window, width: int, hires: int, staff: float) -> Grid:
-    return Grid(dynamics, window, graded_axes(dynamics, window, hires, staff, shares=3), width)
-
-
 def coarse_grid(dynamics: Dynamics, window: Window) -> Grid:
-    """The master's grid."""
+    """Returns the master's grid. It interpolates linearly, and so is a true MDP."""
     if is_tiny(window):
         return every_state_grid(dynamics, window)
-    return _cached(_graded_grid, dynamics, window, LINEAR, 3, 1.6)
+    return _cached(_coarse_grid, dynamics, window)
 
 
 def smooth_grid(dynamics: Dynamics, window: Window) -> Grid:
-    """A grid that is accurate where values have no kinks, as under a schedule."""
+    """Returns a grid that is accurate where values have no kinks, as under a schedule."""
     if is_tiny(window):
         return every_state_grid(dynamics, window)
-    return _cached(_graded_grid, dynamics, window, CUBIC, 2, 1.8)
+    return _cached(_smooth_grid, dynamics, window)
 
 
 def lattice(dynamics: Dynamics, window: Window, tolerance: float) -> Lattice:
-    """The tolerance is rounded down to a power of ten, so that near ones share their tensors."""
+    """Returns a lattice. The tolerance is rounded down to a power of ten, so that near ones share their tables."""
     rounded = 10.0 ** math.floor(math.log10(min(max(tolerance, 1e-13), 1e-5)))
     return _cached(Lattice, dynamics, window, rounded)
 
 
-def _blended(dynamics: Dynamics, window: Window) -> Lattice:
-    full = Lattice(dynamics, window, _BLENDED_TOLERANCE)
-    return Blended(full, _BLENDED_HIRES, full.build) if window.shape[1] > _BLENDED_HIRES else full
-
-
 def rough_lattice(dynamics: Dynamics, window: Window) -> Lattice | None:
-    """A lattice several times cheaper to sweep, and too coarse to prove anything. None where it would not pay."""
-    if window.states * (window.undetected if dynamics.persistent else 1) < _ROUGH_FROM_STATES:
+    """Returns a lattice that is several times as cheap and proves nothing, or None where that would not pay."""
+    work = window.states * window.undetected if dynamics.persistent else window.states
+    if work < _ROUGH_FROM_STATES:
         return None
-    if dynamics.persistent:
-        return _cached(_blended, dynamics, window)
-    return _cached(Lattice, dynamics, window, _ROUGH_TOLERANCE)
-
-
-def rehearsal(lattice: Lattice) -> Interpolated | None:
-    """Nearly as accurate as the lattice, at a fraction of its cost. None where it would not pay."""
-    if lattice.dynamics.persistent and lattice.window.shape[1] >= _INTERPOLATED_FROM_HIRES:
-        return Interpolated(lattice, _INTERPOLATED_HIRES)
-    return None
+    if not dynamics.persistent:
+        return _cached(Lattice, dynamics, window, _ROUGH_TOLERANCE)
+    if window.shape[1] <= _BLENDED_X_NODES:
+        return _cached(Lattice, dynamics, window, _BLENDED_TOLERANCE)
+    return _cached(BlendedLattice, dynamics, window, _BLENDED_TOLERANCE, _BLENDED_X_NODES)
 
 
 def mesh(dynamics: Dynamics, window: Window, level: int) -> Mesh:
+    """Returns the mesh of that level. Level 0 is the coarsest."""
     return _cached(Mesh, dynamics, window, level)
+
+
+def _coarse_grid(dynamics: Dynamics, window: Window) -> Grid:
+    axes = graded_axes(dynamics, window, x_nodes=3, y_density=1.6, t_density=3)
+    return Grid(dynamics, window, axes, LINEAR)
+
+
+def _smooth_grid(dynamics: Dynamics, window: Window) -> Grid:
+    axes = graded_axes(dynamics, window, x_nodes=2, y_density=1.8, t_density=3)
+    return Grid(dynamics, window, axes, CUBIC)
+
+
+_Built = TypeVar("_Built")
+# Least recently used first. An OrderedDict hashes its keys to list its values, and would turn a signal there into a
+# KeyError.
+_cache: dict[Hashable, Any] = {}
+_lock = threading.Lock()
+
+
+def _cached(build: Callable[..., _Built], *arguments: Hashable) -> _Built:
+    """Returns `build(*arguments)` from the cache. To make room for a new space, it drops the least recently used."""
+    with _lock:
+        space = _cache.pop((build, arguments), None)
+        if space is None:
+            # Spaces grow as their actions are used, so they are weighed anew.
+            nbytes = sum(cached.nbytes for cached in _cache.values())
+            while nbytes > _CACHE_BYTES or len(_cache) >= _CACHE_ENTRIES:
+                oldest = next(iter(_cache))
+                nbytes -= _cache.pop(oldest).nbytes
+            space = build(*arguments)
+        _cache[build, arguments] = space
+        return space
+
+
+def forget_all() -> None:
+    """Empties the cache."""
+    with _lock:
+        _cache.clear()

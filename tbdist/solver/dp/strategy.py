@@ -1,84 +1,117 @@
-"""Chooses, from an estimate of time and memory, whether a group is certified or estimated."""
+"""Chooses how a group is solved: certified on the lattice of all its states, or estimated on a mesh.
+
+The choice goes by the time and memory that a certificate would take. They are predicted from fixed rates, and not
+measured on the spot, so that every machine chooses alike.
+"""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from tbdist.errors import InputError
-from tbdist.model.catalogue import Action
+from tbdist.model.catalogue import UNTESTED
 from tbdist.model.dynamics import Dynamics
 from tbdist.model.group_model import GroupModel
-from tbdist.solver.dp.lattice import band_type, bands_of
-from tbdist.solver.dp.layout import lay_out
-from tbdist.solver.dp.window import Window, horizon, stated_window, tight_window
+from tbdist.solver.dp.band_sizes import band_sizes
+from tbdist.solver.dp.lattice import band_ranges, band_type
+from tbdist.solver.dp.window import Window, horizon, is_tiny, stated_window, tight_window
 
 CERTIFIED = "certified"
 ESTIMATED = "estimated"
 
-# Fixed figures, not measured on the spot, so that every machine makes the same choice.
 AUTO_SECONDS = 3.0
 AUTO_MEGABYTES = 450.0
+"""The most that a certificate may take with `solver.certify=auto`."""
+
 _FLOPS_PER_SECOND = 2.5e10
 _EXACT_SWEEPS = 8
 _SECONDS_PER_STATE = 1.5e-7
 _MESH_SECONDS = 0.1
-_LARGEST_LAID_OUT = 10**8
+_MOST_STATES_TO_SIZE = 10**8
+_MOST_STAFF = 100_000
 
 
 @dataclass(frozen=True)
 class Strategy:
-    """`seconds` and `megabytes` are what a certificate would take on one core."""
+    """How one group is solved and evaluated.
+
+    Attributes:
+        method: `certified` or `estimated`.
+        seconds: What a certificate would take on one core, whichever the method.
+        megabytes: The memory that a certificate would take.
+        needs_certificate: Whether the user asked for one, so that no evaluation may take a short cut.
+    """
 
     method: str
     window: Window
     seconds: float
     megabytes: float
-    is_demanded: bool = False
+    needs_certificate: bool = False
+
+    @property
+    def is_certified(self) -> bool:
+        """Whether the group's bounds are proved."""
+        return self.method == CERTIFIED
 
     @property
     def work(self) -> float:
-        return self.seconds if self.method == CERTIFIED else _MESH_SECONDS
+        """The seconds that one solve is expected to take."""
+        return self.seconds if self.is_certified else _MESH_SECONDS
 
 
-def is_tiny(window: Window) -> bool:
-    """Whether a grid can afford to be every state."""
-    y, _, u = window.shape
-    return y * u <= 130 and window.states <= 1500 and window.new[1] + window.current[1] <= 48
+def strategy_for(model: GroupModel, certify: str, memory_mb: float) -> Strategy:
+    """Chooses a group's strategy. `certify` and `memory_mb` are the solver's options of those names.
 
+    A tiny group is always certified. Others are certified on all of their stated window if that is affordable, or
+    else on the part of it that they can reach.
 
-@lru_cache(maxsize=16384)
-def _certificate(dynamics: Dynamics, window: Window) -> Strategy:
-    actions = (len(dynamics.hire_miss) - 1) * len(dynamics.staff_miss)
-    seconds, nbytes = window.states * _SECONDS_PER_STATE, window.states * 8.0 * (2 * actions + 3)
-    if window.states <= _LARGEST_LAID_OUT and window.current[1] <= 100_000:
-        bands, (_, hires, undetected) = bands_of(dynamics, window), window.shape
-        middle = bands[len(bands) // 2]
-        layout = lay_out(dynamics, window, Action("blood", "none").code, middle, 1e-8)
-        shape = (len(middle), hires, undetected)
-        seconds += _EXACT_SWEEPS * len(bands) * band_type(dynamics).flops(layout, *shape) / _FLOPS_PER_SECOND
-        # Actions with a test have about half the nodes in α.
-        nbytes += 4 * len(bands) * band_type(dynamics).nbytes(layout, *shape)
-    else:
-        seconds, nbytes = seconds + 10, nbytes + 1e12 * (window.current[1] > 100_000)
-    return Strategy(CERTIFIED, window, seconds, nbytes / 1e6)
-
-
-def strategy_for(model: GroupModel, certify: str, megabytes: float) -> Strategy:
-    """`certify` is auto, always or never. `megabytes` is the most that one certificate may take."""
+    Raises:
+        InputError: `certify` is `always`, but the certificate does not fit in `memory_mb`.
+    """
+    dynamics = model.dynamics
     years = horizon(model.discount)
-    stated = _certificate(model.dynamics, stated_window(model.dynamics, years))
+    tests = (model.hire_tests, model.staff_tests)
+    stated = _certified(dynamics, stated_window(dynamics, years), *tests)
     if is_tiny(stated.window):
         return stated
-    tight = _certificate(model.dynamics, tight_window(model.dynamics, years))
-    for strategy in (stated, tight) if certify != "never" else ():
-        is_cheap = strategy.seconds <= AUTO_SECONDS and strategy.megabytes <= AUTO_MEGABYTES
-        if strategy.megabytes <= megabytes and (is_cheap or certify == "always"):
-            return replace(strategy, is_demanded=certify == "always")
+    tight = _certified(dynamics, tight_window(dynamics, years), *tests)
+    for strategy in (stated, tight):
+        if strategy.megabytes > memory_mb:
+            continue
+        if certify == "always":
+            return replace(strategy, needs_certificate=True)
+        if certify == "auto" and strategy.seconds <= AUTO_SECONDS and strategy.megabytes <= AUTO_MEGABYTES:
+            return strategy
     if certify == "always":
         raise InputError(
             f"solver.certify is always, but group {model.name!r} has {tight.window.states:,} states, which need "
-            f"at least {tight.megabytes:,.0f} MB and {tight.seconds:,.0f} s; solver.memory_mb is {megabytes:,.0f}. "
+            f"at least {tight.megabytes:,.0f} MB and {tight.seconds:,.0f} s; solver.memory_mb is {memory_mb:,.0f}. "
             "Raise that, or use solver.certify=auto."
         )
-    return (
-        tight if is_tiny(tight.window) else Strategy(ESTIMATED, tight.window, tight.seconds, tight.megabytes)
-    )
+    return tight if is_tiny(tight.window) else replace(tight, method=ESTIMATED)
+
+
+@lru_cache(maxsize=16384)
+def _certified(
+    dynamics: Dynamics, window: Window, hire_tests: tuple[int, ...], staff_tests: tuple[int, ...]
+) -> Strategy:
+    """Returns the strategy that certifies the window, with the time and memory that it is predicted to take."""
+    actions = len(hire_tests) * len(staff_tests)
+    seconds = window.states * _SECONDS_PER_STATE
+    nbytes = window.states * 8.0 * (2 * actions + 3)
+    if window.current[1] > _MOST_STAFF:
+        # Merely to size the kernels would take long, so these figures only say that it is out of reach.
+        seconds += 10
+        nbytes += 1e12
+    elif window.states > _MOST_STATES_TO_SIZE:
+        seconds += 10
+    else:
+        # The action that misses most has the largest kernels. The middle band stands for all.
+        bands = band_ranges(dynamics, window)
+        middle = bands[len(bands) // 2]
+        sizes = band_sizes(dynamics, window, dynamics.weakest_hire_test, UNTESTED, middle, 1e-8)
+        band = band_type(dynamics)
+        seconds += _EXACT_SWEEPS * len(bands) * band.flops(sizes) / _FLOPS_PER_SECOND
+        # An action that tests the staff has about half as many nodes in α.
+        full_size_kernels = len(hire_tests) * (len(staff_tests) + 1) / 2
+        nbytes += full_size_kernels * len(bands) * band.nbytes(sizes)
+    return Strategy(CERTIFIED, window, seconds, nbytes / 1e6)

@@ -1,23 +1,33 @@
-"""The box of states that a group all but never leaves, under any policy."""
+"""The window: the box of states that a group all but never leaves, under any policy.
+
+The counts x, y and u have no upper limit, so the solver clips them to a window. Chernoff bounds on a branching
+process that dominates the group place its sides.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from tbdist.model.dynamics import Dynamics, hires_distribution
-from tbdist.solver.numerics.laws import central_range
+from tbdist.solver.numerics.distributions import central_range
 
-TAIL = 1.9e-10
-"""Allowed beyond each of the window's five open sides, so that all stay under 1e-9 a year."""
+_TAIL = 1.9e-10
+"""The yearly chance allowed beyond each of the window's five sides, so that their sum is under 1e-9."""
 
-_TILTS = np.geomspace(1e-3, 24, 44)
+_THETAS = np.geomspace(1e-3, 24, 44)
+"""The values of θ at which Chernoff's bound P(count ≥ c) ≤ E exp(θ · count) / exp(θ · c) is tried."""
 _HORIZONS = (100, 140, 200, 280, 400, 550, 700, 1000, 1400, 2100)
 """Near discounts share a window. Where nobody leaves it grows with every year, so the steps are small."""
 _LONGEST_HORIZON = 3000
-_STILL_TO_COME = 0.05
-"""What the years that are skipped may add to the logarithm of a generating function."""
+_SKIPPED_YEARS_ALLOWANCE = 0.05
+"""What the years that are skipped may add to the logarithm of a moment generating function."""
+
+_TINY_NODES = 130
+_TINY_STATES = 1500
+_TINY_PEOPLE = 48
 
 
 @dataclass(frozen=True)
@@ -39,132 +49,159 @@ class Window:
 
     @property
     def states(self) -> int:
-        y, x, u = self.shape
-        return y * x * u
+        """The number of states (x, y, u)."""
+        return math.prod(self.shape)
 
 
-@dataclass(frozen=True)
-class Reach:
-    """Bounds that hold in every year, each but for a given chance."""
+def most_people(window: Window) -> int:
+    """Returns the most hires and current staff that the window holds at once."""
+    return window.new[1] + window.current[1]
+
+
+def is_tiny(window: Window) -> bool:
+    """Says whether the window is so small that a grid can have every one of its states."""
+    staff, _, undetected = window.shape
+    return (
+        staff * undetected <= _TINY_NODES
+        and window.states <= _TINY_STATES
+        and most_people(window) <= _TINY_PEOPLE
+    )
+
+
+def horizon(discount: float) -> int:
+    """Returns the years that the window must cover: those that count in the objective or in a simulation."""
+    if discount == 0:
+        return 1
+    needed = math.log(1e-9) / math.log(discount)
+    for years in _HORIZONS:
+        if needed <= years:
+            return years
+    return _LONGEST_HORIZON
+
+
+def tight_window(dynamics: Dynamics, years: int) -> Window:
+    """Returns the states that the group can reach in that many years, within its stated bounds."""
+    bounds = _count_bounds(dynamics, years)
+    fewest_hires, chances = hires_distribution(dynamics.arrivals, dynamics.max_new)
+    first, last = central_range(chances, _TAIL)
+    current = (bounds.fewest_staff, bounds.most_staff)
+    if dynamics.max_current is not None and dynamics.max_current < bounds.most_staff:
+        current = (0, dynamics.max_current)
+    undetected = bounds.most_undetected
+    if dynamics.max_undetected is not None:
+        undetected = min(undetected, dynamics.max_undetected)
+    return Window((fewest_hires + first, fewest_hires + last), current, undetected, cut_off=5 * _TAIL)
+
+
+def stated_window(dynamics: Dynamics, years: int) -> Window:
+    """Returns every state within the stated bounds. Along an axis that has none, it is the tight window."""
+    tight = tight_window(dynamics, years)
+    new = tight.new
+    current = tight.current
+    undetected = tight.undetected
+    open_sides = 5
+    if dynamics.max_new is not None:
+        new = (0, dynamics.max_new)
+        open_sides -= 2
+    if dynamics.max_current is not None:
+        current = (0, dynamics.max_current)
+        open_sides -= 2
+    if dynamics.max_undetected is not None:
+        undetected = dynamics.max_undetected
+        open_sides -= 1
+    return Window(new, current, undetected, cut_off=open_sides * _TAIL)
+
+
+class _CountBounds(NamedTuple):
+    """Bounds that each hold in any one year, but for a chance of `_TAIL`."""
 
     fewest_staff: int
     most_staff: int
     most_undetected: int
 
 
-def horizon(discount: float) -> int:
-    """The years that the window must cover: those that count in the objective or in a simulation."""
-    if discount == 0:
-        return 1
-    years = math.log(1e-9) / math.log(discount)
-    return next((count for count in _HORIZONS if years <= count), _LONGEST_HORIZON)
-
-
-def hires_law(dynamics: Dynamics, first: int, last: int) -> np.ndarray:
-    """The law of the hires on first..last. What lies outside is moved to the ends."""
-    start, law = hires_distribution(dynamics.arrivals, dynamics.max_new)
-    counts = np.clip(start + np.arange(len(law)), first, last) - first
-    return np.bincount(counts, law, minlength=last - first + 1)
-
-
-def hires_range(dynamics: Dynamics) -> tuple[int, int]:
-    start, law = hires_distribution(dynamics.arrivals, dynamics.max_new)
-    first, last = central_range(law, TAIL)
-    return start + first, start + last
-
-
-class _Branching:
-    """A branching process that dominates the group under every policy.
-
-    Without transmission people are independent. Each undetected person adds at most Poisson(spread) victims.
-    Each array holds E exp(θ · count) − 1 for the line of one person, as [row, θ].
-    The rows count: staff; undetected; staff and undetected; minus staff; minus staff at the highest risk.
-    """
-
-    def __init__(self, d: Dynamics) -> None:
-        up, down, zero = np.expm1(_TILTS), np.expm1(-_TILTS), np.zeros_like(_TILTS)
-        self.healthy = np.array([up, zero, up, down, down])
-        self.undetected = np.array([zero, up, up, zero, zero])
-        self.victim, self.hired = np.array([zero, zero, zero, up, zero]), np.zeros_like(self.healthy)
-        self.d, self.risk = d, np.array([d.risk(share) for share in (0, 0, 0, 0, 1)])[:, None]
-        # Transmission leaves the sum of staff and undetected as it is, so that row needs no victims.
-        self.spread = d.spread * np.array([0, 1, 0, 1, 0])[:, None]
-        hire_miss = d.hire_miss[d.weakest_hire_test]
-        self.hire_miss = np.array([0, hire_miss, 1, hire_miss, 0])[:, None]
-        self.staff_miss = np.array([0, max(d.staff_miss), 1, max(d.staff_miss), 0])[:, None]
-        self.victim_miss = max((1 - d.leave) * max(d.staff_miss), hire_miss)
-        self.carried = max(map(d.carrier, range(len(d.carrier_miss))))
-        start, law = hires_distribution(d.arrivals, d.max_new)
-        self.arrivals = start + np.arange(len(law)) @ law
-
-    def add_year(self) -> np.ndarray:
-        """Makes every line a year longer. Returns log E exp(θ · count) of the whole group in that year."""
-        d, stays, is_healthy = self.d, 1 - self.d.leave, (1 - self.d.prevalence) * (1 - self.risk)
-        hire = is_healthy * self.healthy + (1 - is_healthy) * self.hire_miss * self.undetected
-        self.hired += self.arrivals * hire
-        victims = np.expm1(self.spread * ((1 + self.victim) * (1 + self.victim_miss * self.undetected) - 1))
-        self.healthy = stays * (
-            (1 - self.risk) * self.healthy + self.risk * self.staff_miss * self.undetected
-        )
-        self.undetected = (1 + self.carried * self.undetected) * (1 + victims) - 1
-        self.victim = stays * self.victim
-        return self.hired + (d.headcount * np.log1p(self.healthy) if d.headcount else 0.0)
-
-    def is_spent(self, bounds: np.ndarray, years_left: int) -> np.ndarray:
-        """For each row, whether later years add under `_STILL_TO_COME` at its best tilt. Lines must not grow."""
-        alive = np.abs(self.healthy) + np.abs(self.undetected) + np.abs(self.victim)
-        left = alive[np.arange(len(alive)), bounds.argmin(axis=1)]
-        shrinks = (self.carried + self.spread[:, 0] * self.victim_miss < 1) | (self.spread[:, 0] == 0)
-        is_small = left * (self.d.headcount + self.arrivals * years_left) < _STILL_TO_COME
-        return is_small & (shrinks | (not self.d.can_be_infected))
-
-
-def _chernoff(log_moments: np.ndarray, tail: float) -> np.ndarray:
-    """At each tilt, a count that is passed with at most that chance. A moment that overflowed gives none."""
-    bounds = (log_moments + _STILL_TO_COME - math.log(tail)) / _TILTS
-    return np.where(np.isnan(bounds), np.inf, bounds)
-
-
 @lru_cache(maxsize=4096)
-def reach(dynamics: Dynamics, years: int, tail: float = TAIL) -> Reach:
-    """The worst of each year's Chernoff bounds."""
-    d, process, worst = dynamics, _Branching(dynamics), np.full(5, -np.inf)
+def _count_bounds(dynamics: Dynamics, years: int) -> _CountBounds:
+    """Returns the widest of each year's Chernoff bounds."""
+    process = _BranchingProcess(dynamics)
+    widest = np.full(_BranchingProcess.ROWS, -np.inf)
     with np.errstate(all="ignore"):
         for year in range(years):
-            bounds = _chernoff(process.add_year(), tail)
-            worst = np.maximum(worst, bounds.min(axis=1))
-            if year % 8 == 7 and (process.is_spent(bounds, years - year) | np.isinf(worst)).all():
+            bounds = (process.add_year() + _SKIPPED_YEARS_ALLOWANCE - math.log(_TAIL)) / _THETAS
+            bounds[np.isnan(bounds)] = np.inf  # a moment that overflowed bounds nothing
+            widest = np.maximum(widest, bounds.min(axis=1))
+            if year % 8 == 7 and (process.has_converged(bounds, years - year) | np.isinf(widest)).all():
                 break
-    most_staff, most_undetected, most_people, *minus_staff = np.clip(worst, -1e15, 1e15)
-    return Reach(
-        fewest_staff=min(d.headcount, max(0, math.floor(-min(minus_staff)))),
-        most_staff=max(d.headcount, math.floor(most_staff)) if d.is_hiring else d.headcount,
-        most_undetected=math.floor(min(most_undetected, most_people)) if d.can_be_infected else 0,
+    staff, undetected, staff_and_undetected, *minus_staff = np.clip(widest, -1e15, 1e15)
+    headcount = dynamics.headcount
+    return _CountBounds(
+        fewest_staff=min(headcount, max(0, math.floor(-min(minus_staff)))),
+        most_staff=max(headcount, math.floor(staff)) if dynamics.is_hiring else headcount,
+        most_undetected=math.floor(min(undetected, staff_and_undetected)) if dynamics.can_be_infected else 0,
     )
 
 
-def tight_window(dynamics: Dynamics, years: int) -> Window:
-    """The states that the group reaches, within its stated bounds."""
-    d, bounds = dynamics, reach(dynamics, years)
-    staff = (bounds.fewest_staff, bounds.most_staff)
-    if d.max_current is not None and d.max_current < bounds.most_staff:
-        staff = (0, d.max_current)
-    undetected = bounds.most_undetected
-    return Window(
-        new=hires_range(d),
-        current=staff,
-        undetected=undetected if d.max_undetected is None else min(undetected, d.max_undetected),
-        cut_off=5 * TAIL,
-    )
+class _BranchingProcess:
+    """A branching process that dominates the group under every policy.
 
+    Without transmission people are independent, and each undetected person adds at most Poisson(spread) victims a
+    year. A person's lineage is that person with all who are infected through them.
 
-def stated_window(dynamics: Dynamics, years: int) -> Window:
-    """Every state within the stated bounds, and the tight window along an axis that has none."""
-    d, tight = dynamics, tight_window(dynamics, years)
-    open_sides = 2 * (d.max_new is None) + 2 * (d.max_current is None) + (d.max_undetected is None)
-    return Window(
-        new=tight.new if d.max_new is None else (0, d.max_new),
-        current=tight.current if d.max_current is None else (0, d.max_current),
-        undetected=tight.undetected if d.max_undetected is None else d.max_undetected,
-        cut_off=open_sides * TAIL,
-    )
+    Five counts are followed, each in a row: staff; undetected; staff and undetected; minus staff; and minus staff at
+    the highest risk. `_healthy` holds E exp(θ · count) − 1, as [row, θ], for the lineage of one healthy employee.
+    `_undetected` holds it for an undetected one, and `_victim` for what a victim takes away from the staff.
+    """
+
+    ROWS = 5
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._dynamics = dynamics
+        plus_one = np.expm1(_THETAS)
+        minus_one = np.expm1(-_THETAS)
+        zero = np.zeros_like(_THETAS)
+        self._healthy = np.array([plus_one, zero, plus_one, minus_one, minus_one])
+        self._undetected = np.array([zero, plus_one, plus_one, zero, zero])
+        self._victim = np.array([zero, zero, zero, plus_one, zero])
+        self._all_hires = np.zeros_like(self._healthy)
+
+        hire_miss = dynamics.hire_miss[dynamics.weakest_hire_test]
+        staff_miss = max(dynamics.staff_miss)
+        self._risk = dynamics.risk([0, 0, 0, 0, 1])[:, None]
+        # Transmission leaves the sum of staff and undetected as it is, so that row needs no victims.
+        self._spread = dynamics.spread * np.array([0, 1, 0, 1, 0])[:, None]
+        self._hire_miss = np.array([0, hire_miss, 1, hire_miss, 0])[:, None]
+        self._staff_miss = np.array([0, staff_miss, 1, staff_miss, 0])[:, None]
+        self._victim_miss = max((1 - dynamics.leave) * staff_miss, hire_miss)
+        self._carrier_stays = max(dynamics.carrier(test) for test in range(len(dynamics.carrier_miss)))
+        fewest_hires, chances = hires_distribution(dynamics.arrivals, dynamics.max_new)
+        self._mean_hires = fewest_hires + np.arange(len(chances)) @ chances
+
+    def add_year(self) -> np.ndarray:
+        """Makes every lineage a year longer. Returns log E exp(θ · count) of the whole group in that year."""
+        dynamics = self._dynamics
+        stays = 1 - dynamics.leave
+        is_healthy = (1 - dynamics.prevalence) * (1 - self._risk)
+        hire = is_healthy * self._healthy + (1 - is_healthy) * self._hire_miss * self._undetected
+        self._all_hires += self._mean_hires * hire
+        one_victim = (1 + self._victim) * (1 + self._victim_miss * self._undetected) - 1
+        victims = np.expm1(self._spread * one_victim)
+        self._healthy = stays * (
+            (1 - self._risk) * self._healthy + self._risk * self._staff_miss * self._undetected
+        )
+        self._undetected = (1 + self._carrier_stays * self._undetected) * (1 + victims) - 1
+        self._victim = stays * self._victim
+        first_staff = dynamics.headcount * np.log1p(self._healthy) if dynamics.headcount else 0.0
+        return self._all_hires + first_staff
+
+    def has_converged(self, bounds: np.ndarray, years_left: int) -> np.ndarray:
+        """Says of each row whether the years left add less than `_SKIPPED_YEARS_ALLOWANCE`, at its best θ.
+
+        That takes lineages that are small already, and that do not grow.
+        """
+        lineages = np.abs(self._healthy) + np.abs(self._undetected) + np.abs(self._victim)
+        at_best_theta = lineages[np.arange(self.ROWS), bounds.argmin(axis=1)]
+        people = self._dynamics.headcount + self._mean_hires * years_left
+        is_small = at_best_theta * people < _SKIPPED_YEARS_ALLOWANCE
+        spread = self._spread[:, 0]
+        shrinks = (self._carrier_stays + spread * self._victim_miss < 1) | (spread == 0)
+        return is_small & (shrinks | (not self._dynamics.can_be_infected))

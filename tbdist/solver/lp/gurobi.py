@@ -1,4 +1,4 @@
-"""The Gurobi back end. All of a process's programs share one environment, which is one licence session."""
+"""Programs on Gurobi. All of a process's programs share one environment, which is one licence session."""
 
 import itertools
 import threading
@@ -13,18 +13,21 @@ from tbdist.solver.lp.program import (
     INTEGER_GAP,
     INTEGER_NODES,
     TOLERANCE,
-    Answer,
-    Columns,
     LicenceError,
-    Rows,
+    LpColumns,
+    LpRows,
+    LpSolution,
 )
 
 # No licence, too large for it, and the refusals of token, compute and web licence servers.
 _LICENCE_ERRORS = {10009, 10010, 10022, 10023, 10024, 10028, 10030, 10032}
-_BASIC, _AT_BOUND = 0, -1
+_PRIMAL_SIMPLEX = 0
+_BASIC = 0
+_AT_BOUND = -1
 
 
 def _gurobipy() -> Any:
+    """Imports gurobipy only when it is needed, since HiGHS can do without it."""
     try:
         import gurobipy
     except (ImportError, OSError) as error:
@@ -34,6 +37,7 @@ def _gurobipy() -> Any:
 
 @contextmanager
 def _translated_errors() -> Iterator[None]:
+    """Turns Gurobi's errors into ours."""
     try:
         yield
     except _gurobipy().GurobiError as error:
@@ -61,6 +65,7 @@ class Session:
         self.environment = Session._environment
 
     def close(self) -> None:
+        """Gives up the claim."""
         with Session._lock:
             Session._claims -= 1
             if not Session._claims:
@@ -68,50 +73,63 @@ class Session:
 
 
 class GurobiProgram:
-    def __init__(self, session: Session, rows: Rows) -> None:
-        self._gurobipy = gurobipy = _gurobipy()
-        with _translated_errors():
-            self._model = model = gurobipy.Model(env=session.environment)
-            # New columns leave the last basis feasible, which suits the primal simplex.
-            model.Params.Method, model.Params.Threads = 0, 1
-            model.Params.FeasibilityTol = model.Params.OptimalityTol = model.Params.IntFeasTol = TOLERANCE
-            model.Params.MIPGap, model.Params.MIPGapAbs = INTEGER_GAP, 0.0
-            model.Params.NodeLimit = INTEGER_NODES
-            sides = zip(rows.senses, rows.sides.tolist(), strict=True)
-            self._rows = [model.addLConstr(gurobipy.LinExpr(), sense, side) for sense, side in sides]
-            model.update()
+    """A `LinearProgram`."""
 
-    def add(self, columns: Columns) -> None:
-        rows, entries = [self._rows[row] for row in columns.rows.tolist()], columns.entries.tolist()
+    def __init__(self, session: Session, rows: LpRows) -> None:
+        gurobipy = _gurobipy()
+        with _translated_errors():
+            self._model = gurobipy.Model(env=session.environment)
+            parameters = self._model.Params
+            parameters.Method = _PRIMAL_SIMPLEX  # new columns leave the last basis feasible
+            parameters.Threads = 1
+            parameters.FeasibilityTol = TOLERANCE
+            parameters.OptimalityTol = TOLERANCE
+            parameters.IntFeasTol = TOLERANCE
+            parameters.MIPGap = INTEGER_GAP
+            parameters.MIPGapAbs = 0.0
+            parameters.NodeLimit = INTEGER_NODES
+            self._rows = [
+                self._model.addLConstr(gurobipy.LinExpr(), sense, right_hand_side)
+                for sense, right_hand_side in zip(rows.senses, rows.right_hand_sides.tolist(), strict=True)
+            ]
+            self._model.update()
+
+    def add(self, columns: LpColumns) -> None:
+        """Adds columns. The next solve starts from the last basis."""
+        gurobipy = _gurobipy()
+        rows = [self._rows[row] for row in columns.rows.tolist()]
+        entries = columns.entries.tolist()
         spans = itertools.pairwise(columns.starts.tolist())
         with _translated_errors():
             for cost, (first, end) in zip(columns.costs.tolist(), spans, strict=True):
-                column = self._gurobipy.Column(entries[first:end], rows[first:end])
-                self._model.addVar(obj=cost, vtype="B" if columns.binary else "C", column=column)
-            if columns.are_basic:
+                column = gurobipy.Column(entries[first:end], rows[first:end])
+                self._model.addVar(obj=cost, vtype="B" if columns.are_binary else "C", column=column)
+            if columns.complete_basis:
                 self._model.update()
                 variables = self._model.getVars()
                 self._model.setAttr("VBasis", variables, [_BASIC] * len(variables))
                 self._model.setAttr("CBasis", self._rows, [_AT_BOUND] * len(self._rows))
 
-    def solve(self) -> Answer | None:
-        model, outcomes = self._model, self._gurobipy.GRB
+    def solve(self) -> LpSolution | None:
+        """Returns the optimum, or None when it is proved that there is no feasible point."""
+        model = self._model
+        statuses = _gurobipy().GRB
         with _translated_errors():
             model.optimize()
-            if model.Status in (outcomes.INFEASIBLE, outcomes.INF_OR_UNBD):
+            if model.Status in (statuses.INFEASIBLE, statuses.INF_OR_UNBD):
                 return None
-            if model.Status == outcomes.INTERRUPTED:
+            if model.Status == statuses.INTERRUPTED:
                 raise KeyboardInterrupt
-            if model.Status not in (outcomes.OPTIMAL, outcomes.NODE_LIMIT):
+            if model.Status not in (statuses.OPTIMAL, statuses.NODE_LIMIT):
                 raise SolverError(f"Gurobi did not solve the master: its status is {model.Status}.")
             if not model.SolCount:
-                return Answer.stopped_with_nothing(model.ObjBound)
+                return LpSolution.stopped_with_nothing(model.ObjBound)
             primal = np.array(model.getAttr("X", model.getVars()))
             if model.IsMIP:
-                return Answer(
-                    model.ObjVal, model.ObjBound, primal, np.zeros(0), model.Status == outcomes.NODE_LIMIT
-                )
-            return Answer(model.ObjVal, model.ObjVal, primal, np.array(model.getAttr("Pi", self._rows)))
+                is_stopped = model.Status == statuses.NODE_LIMIT
+                return LpSolution(model.ObjVal, model.ObjBound, primal, np.zeros(0), is_stopped)
+            return LpSolution(model.ObjVal, model.ObjVal, primal, np.array(model.getAttr("Pi", self._rows)))
 
     def close(self) -> None:
+        """Frees the model."""
         self._model.dispose()

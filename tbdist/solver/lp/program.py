@@ -1,4 +1,4 @@
-"""The interface that both back ends give: minimise over non-negative columns."""
+"""The interface that both solvers give: minimise a linear cost over non-negative columns, subject to fixed rows."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import numpy as np
 TOLERANCE = 1e-9
 INTEGER_GAP = 1e-7
 INTEGER_NODES = 20_000
-"""A limit on nodes, unlike one on time, gives the same answer on every machine."""
+"""A limit on branch-and-bound nodes, unlike one on time, gives the same answer on every machine."""
 
 
 class LicenceError(Exception):
@@ -18,45 +18,54 @@ class LicenceError(Exception):
 
 
 @dataclass(frozen=True)
-class Rows:
-    """Each row's `senses` is one of <, = and >."""
+class LpRows:
+    """A program's constraints. Each row's sense is one of <, = and >."""
 
     senses: Sequence[str]
-    sides: np.ndarray
+    right_hand_sides: np.ndarray
 
 
 @dataclass(frozen=True)
-class Columns:
-    """Column k has `entries[starts[k]:starts[k + 1]]` in those `rows`."""
+class LpColumns:
+    """Variables in compressed sparse column form: column k has `entries[starts[k]:starts[k + 1]]` in those `rows`.
+
+    Attributes:
+        are_binary: Whether each must be 0 or 1.
+        complete_basis: Whether all columns so far, these included, are a feasible basis to start from.
+    """
 
     costs: np.ndarray
     starts: np.ndarray
     rows: np.ndarray
     entries: np.ndarray
-    binary: bool = False
-    are_basic: bool = False
-    """All the columns so far, these included, are one for each row, and make a feasible basis to start from."""
+    are_binary: bool = False
+    complete_basis: bool = False
 
     @classmethod
-    def from_dense(cls, costs: np.ndarray, matrix: np.ndarray, first_row: int = 0) -> "Columns":
-        """`matrix[k]` is column k."""
+    def from_dense(cls, costs: np.ndarray, matrix: np.ndarray, first_row: int = 0) -> "LpColumns":
+        """Returns the columns of matrix[column, row], with its rows counted from `first_row`."""
         column, row = np.nonzero(matrix)
         return cls.from_entries(costs, column, row + first_row, matrix[column, row])
 
     @classmethod
     def from_entries(
         cls, costs: np.ndarray, columns: np.ndarray, rows: np.ndarray, entries: np.ndarray
-    ) -> "Columns":
+    ) -> "LpColumns":
+        """Returns the columns that have each entry at that column and row."""
         order = np.argsort(columns, kind="stable")
         starts = np.searchsorted(columns[order], np.arange(len(costs) + 1))
         return cls(np.asarray(costs, dtype=float), starts, rows[order], entries[order].astype(float))
 
 
 @dataclass(frozen=True)
-class Answer:
-    """A dual is the objective's slope in that row's side. An integer program has none, but has a `bound`.
+class LpSolution:
+    """The best point that was found.
 
-    One that `is_stopped` reached its limit on nodes. If it had found no point by then, its objective is infinite.
+    Attributes:
+        objective: Its cost, which is infinite if there is no such point.
+        bound: No feasible point costs less.
+        duals: The objective's slope in each row's right-hand side. An integer program has none.
+        is_stopped: Whether an integer program reached its limit on nodes.
     """
 
     objective: float
@@ -66,15 +75,19 @@ class Answer:
     is_stopped: bool = False
 
     @classmethod
-    def stopped_with_nothing(cls, bound: float) -> "Answer":
+    def stopped_with_nothing(cls, bound: float) -> "LpSolution":
+        """Returns the result of a search that reached its limit on nodes before it found a feasible point."""
         return cls(math.inf, bound, np.zeros(0), np.zeros(0), is_stopped=True)
 
 
-class Program(Protocol):
-    def add(self, columns: Columns) -> None:
-        """The next solve starts from the last basis."""
+class LinearProgram(Protocol):
+    """A program to which columns are added between solves."""
 
-    def solve(self) -> Answer | None:
-        """None when it is proved that there is no feasible point."""
+    def add(self, columns: LpColumns) -> None:
+        """Adds columns. The next solve starts from the last basis."""
 
-    def close(self) -> None: ...
+    def solve(self) -> LpSolution | None:
+        """Returns the optimum, or None when it is proved that there is no feasible point."""
+
+    def close(self) -> None:
+        """Frees the solver's memory."""

@@ -1,1 +1,5 @@
-"""Small numerical tools that know nothing of tuberculosis."""
+"""Small numerical tools that know nothing of tuberculosis.
+
+`interpolation` has Lagrange and Chebyshev interpolation, `distributions` has binomial probabilities and quadrature
+rules, and `anderson` speeds up a fixed-point iteration.
+"""
