@@ -114,7 +114,7 @@ def _given(facility, group, test, status, is_hire):
 
 
 def _person(facility, group, test, is_hire, statuses):
-    """One person's law over (healthy on staff, undetected), and expected measures."""
+    """One person's chances over (healthy on staff, undetected), and expected measures."""
     stays = 1.0 if is_hire else 1 - group.leave
     expected = stays * sum(
         chance * _given(facility, group, test, status, is_hire) for status, chance in statuses.items()
@@ -124,7 +124,7 @@ def _person(facility, group, test, is_hire, statuses):
 
 
 def year(facility, group, x, y, u, action, share):
-    """The law of (y', u'), clipped at the group's bounds, and the year's expected measures."""
+    """The distribution of (y', u'), clipped at the group's bounds, and the year's expected measures."""
     infection, prevalence, base = facility.infection, group.prevalence, group.base_risk
     base = group.transmission * infection.beta * group.patient_contact if base is None else base
     risk = min(1, base + group.transmission * infection.infectious_share * share)
@@ -134,16 +134,16 @@ def year(facility, group, x, y, u, action, share):
         (y, _person(facility, group, action[1], False, {NEW: risk, HEALTHY: 1 - risk})),
         (u * infection.persistent, _person(facility, group, action[1], False, {OLD: 1.0})),
     ]
-    law = np.zeros((group.max_current + 1, group.max_undetected + 1))
-    law[0, 0] = 1.0
+    chances = np.zeros((group.max_current + 1, group.max_undetected + 1))
+    chances[0, 0] = 1.0
     for count, (own, _) in kinds:
         for _ in range(count):
-            healthy, missed = np.zeros_like(law), np.zeros_like(law)
-            healthy[1:], missed[:, 1:] = law[:-1], law[:, :-1]
-            healthy[-1] += law[-1]
-            missed[:, -1] += law[:, -1]
-            law = own[0, 0] * law + own[1, 0] * healthy + own[0, 1] * missed
-    return law, sum(count * expected for count, (_, expected) in kinds)
+            healthy, missed = np.zeros_like(chances), np.zeros_like(chances)
+            healthy[1:], missed[:, 1:] = chances[:-1], chances[:, :-1]
+            healthy[-1] += chances[-1]
+            missed[:, -1] += chances[:, -1]
+            chances = own[0, 0] * chances + own[1, 0] * healthy + own[0, 1] * missed
+    return chances, sum(count * expected for count, (_, expected) in kinds)
 
 
 def own_share(x, y, u):
@@ -190,7 +190,7 @@ class Oracle(Mdp):
         states = list(np.ndindex(group.max_new + 1, group.max_current + 1, group.max_undetected + 1))
         actions = list(itertools.product(HIRE_TESTS, STAFF_TESTS))
         years = [[year(facility, group, *s, action, own_share(*s)) for s in states] for action in actions]
-        transitions = [[np.kron(hires(group), law.ravel()) for law, _ in row] for row in years]
+        transitions = [[np.kron(hires(group), chances.ravel()) for chances, _ in row] for row in years]
         start = np.array([hires(group)[x] * (y == group.headcount and u == 0) for x, y, u in states])
         measures = [[expected for _, expected in row] for row in years]
         super().__init__(states, actions, transitions, measures, start, facility.discount)
@@ -259,8 +259,8 @@ def joint_mdp(facility):
 
     @cache
     def part(g, state, action, felt):
-        law, expected = year(facility, groups[g], *state, action, felt)
-        return np.kron(hires(groups[g]), law.ravel()), expected
+        chances, expected = year(facility, groups[g], *state, action, felt)
+        return np.kron(hires(groups[g]), chances.ravel()), expected
 
     transitions, measures = [], []
     for action in actions:

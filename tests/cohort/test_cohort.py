@@ -9,7 +9,9 @@ from samples import PAPER, SCHEDULES, only, with_groups
 
 import tbdist
 from tbdist import Facility, FixedClinic, Group, Infection, QueueClinic, Schedule, SimulationOptions
-from tbdist.evaluation.pricer import Accuracy, Pricer
+from tbdist.evaluation.evaluator import Evaluator
+from tbdist.evaluation.pricer import QUICK, Accuracy, Pricer
+from tbdist.evaluation.yearly import yearly_tallies
 from tbdist.model.batch import ModelBatch, group_models
 from tbdist.model.tally import MEASURES
 from tbdist.model.values import Values
@@ -21,6 +23,11 @@ def by_cohort(facility, schedules, changes=None):
     """As [point, group, schedule]. No error is too large."""
     batch = ModelBatch.of(Values(facility, changes), 0)
     return Pricer(batch, Accuracy(1e-11, np.inf, is_in_full=False)).screen(tuple(schedules))
+
+
+def as_in_compare(facility):
+    """The evaluator of `tbdist.compare`, without the search for schedules and break-even risks."""
+    return Evaluator(Pricer(ModelBatch.of(Values(facility), 0), QUICK))
 
 
 def in_full(model, schedule):
@@ -36,15 +43,17 @@ def in_full(model, schedule):
 def test_the_error_estimate_covers_the_error_and_compare_stays_accurate(case, seed):
     facility, schedule = case(seed)
     (model,) = group_models(facility, 0)
-    full, priced = in_full(model, schedule), by_cohort(facility, [schedule])
-    cost, slack = full.tally @ model.unit_costs, 1e-6 if full.is_proved else 1e-4
+    full = in_full(model, schedule)
+    priced = by_cohort(facility, [schedule])
+    cost = full.tally @ model.unit_costs
+    slack = 1e-6 if full.is_proved else 1e-4
     if priced.error.item() < 1e-2:
         assert priced.tallies[0, 0, 0] @ model.unit_costs == pytest.approx(
             cost, rel=priced.error.item() + slack
         )
     if seed % 6 == 0:
-        compared = tbdist.compare(facility, current=schedule).policies["current"]
-        assert compared.discounted_cost == pytest.approx(cost, rel=5e-4)
+        compared = as_in_compare(facility).tallies((schedule,))[0, 0]
+        assert compared @ model.unit_costs == pytest.approx(cost, rel=5e-4)
 
 
 def test_without_spread_it_is_exact_in_every_count():
@@ -87,7 +96,7 @@ def test_the_years_agree_with_the_simulation_under_contact(size):
     infection = Infection(0.1, True, 0.3, contact=0.5 if size > 3 else None)
     facility = replace(literature, groups=groups, infection=infection)
     today = {groups[0].name: Schedule("skin", "blood", 2), groups[1].name: Schedule("blood", "skin", 3)}
-    years = tbdist.compare(facility, current=today, years=7).by_year["current"].sum(axis=0)
+    years = yearly_tallies(as_in_compare(facility), [tuple(today.values())], 7)[0].sum(axis=0)
     simulated = tbdist.simulate(facility, today, SimulationOptions(7, 20_000))
     for name in ("cash", "missed", "infections", "active_cases", "wait_hours"):
         samples = simulated.by_year(name)

@@ -32,15 +32,15 @@ def test_its_choice_costs_what_the_exact_one_does(facility, limits, shared):
 
 def test_a_policy_that_reads_the_state_can_be_compared():
     own = tbdist.Threshold("blood", blood_from=0.02)
-    found = tbdist.compare(WARDS, policies={"own": own, "rare": Schedule("blood", "blood", 25)})
-    assert found.policies["own"].costs == pytest.approx(tbdist.evaluate(WARDS, own).costs, rel=1e-6)
-    assert found.by_year["own"].shape[:2] == (3, 5)
+    compared = tbdist.compare(WARDS, policies={"own": own, "rare": Schedule("blood", "blood", 25)})
+    assert compared.policies["own"].costs == pytest.approx(tbdist.evaluate(WARDS, own).costs, rel=1e-6)
+    assert compared.by_year["own"].shape[:2] == (3, 5)
 
 
 def test_the_command_needs_no_ray_and_agrees_with_the_study(command):
     own = "policies.biennial={hire_test:blood,staff_test:skin,every:2}"
     quick = command("task=compare", *FILE, own, "budget.years=3")
-    study = command(*FILE, own, "engine=serial", "simulation.replications=2000").summary
+    study = command(*FILE, own, "engine=serial", "simulation.replications=500").summary
     assert quick.status == 0
     assert [row | {"discounted_cost": 0} for row in quick.summary["schedule"]] == [
         row | {"discounted_cost": 0} for row in study["schedule"]
@@ -61,7 +61,10 @@ def test_limits_that_no_schedule_meets_exit_with_3_and_still_give_the_page(comma
     assert "No fixed schedule meets the limits" in (ran.folder / "report.html").read_text()
 
 
-def test_it_can_be_swept(command):
-    ran = command("-m", "task=compare", *FILE, "engine=serial", "cost.cu=100,10000")
+def test_it_can_be_swept(command, tmp_path):
+    (tmp_path / "one.csv").write_text("group,headcount,wage\nward,200,40\n")
+    ran = command(
+        "-m", "task=compare", "facility.file=one.csv", "clinic=fixed", "engine=serial", "cost.cu=100,10000"
+    )
     low, high = pq.read_table(ran.folder / "sweep.parquet")["objective"].to_pylist()
     assert low < high

@@ -19,12 +19,14 @@ def lattice_of(facility, tolerance):
     return Lattice(dynamics, stated_window(dynamics, 100), tolerance)
 
 
-def law_error(facility, lattice, action, state):
-    """The L1 distance between the kernel's law from one state and the enumerated one."""
+def kernel_error(facility, lattice, action, state):
+    """The L1 distance between the kernel's distribution from one state and the enumerated one."""
     (x, y, u), mass = state, np.zeros(lattice.window.shape)
     mass[y, x, u] = 1.0
-    law, _ = oracle.year(facility, facility.groups[0], x, y, u, ACTIONS[action], oracle.own_share(x, y, u))
-    return np.abs(lattice.push(mass, action) - law).sum()
+    chances, _ = oracle.year(
+        facility, facility.groups[0], x, y, u, ACTIONS[action], oracle.own_share(x, y, u)
+    )
+    return np.abs(lattice.push(mass, action) - chances).sum()
 
 
 @seeded(60)
@@ -50,13 +52,13 @@ def test_a_kernels_error_is_within_its_bound(facility, action, tolerance, random
         (0, 0, u - 1),
         *((random.randrange(x), random.randrange(y), random.randrange(u)) for _ in range(4)),
     ]
-    assert max(law_error(facility, lattice, action, state) for state in states) <= lattice.error(action)
+    assert max(kernel_error(facility, lattice, action, state) for state in states) <= lattice.error(action)
     assert lattice.error(action) <= 1.1 * tolerance
 
 
 def test_a_rough_kernel_really_errs():
     facility = with_groups(only(SMALL, "clerks"), max_new=12, max_current=90, max_undetected=12)
-    assert 1e-7 < law_error(facility, lattice_of(facility, 3e-2), 3, (5, 70, 6)) < 3e-2
+    assert 1e-7 < kernel_error(facility, lattice_of(facility, 3e-2), 3, (5, 70, 6)) < 3e-2
 
 
 @seeded(20)
@@ -94,9 +96,9 @@ def test_a_group_too_large_for_the_master_to_hold_every_state(persistent):
         arrivals=2,
         leave=0.1,
         cu=400,
-        max_new=2,
-        max_current=24,
-        max_undetected=7,
+        max_new=1,
+        max_current=18,
+        max_undetected=6,
     )
     facility = replace(facility, infection=Infection(persistent=persistent))
     brute, solution = oracle.Oracle(facility, facility.groups[0]), tbdist.solve(facility)

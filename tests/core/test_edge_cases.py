@@ -12,6 +12,11 @@ from tbdist import Costs, Facility, FixedClinic, Group, Infection, InputError, S
 MEDIUM = only(PAPER, "physician_risk3")
 
 
+@pytest.fixture(scope="module")
+def optimum():
+    return tbdist.solve(MEDIUM).objective
+
+
 @pytest.mark.parametrize(
     ("options", "status"),
     [
@@ -20,8 +25,8 @@ MEDIUM = only(PAPER, "physician_risk3")
         ({"time_limit": 0}, "time_limit"),
     ],
 )
-def test_stopping_short_gives_its_reason_true_bounds_and_the_policys_cost(options, status):
-    solution, optimum = tbdist.solve(MEDIUM, solver=SolverOptions(**options)), tbdist.solve(MEDIUM).objective
+def test_stopping_short_gives_its_reason_true_bounds_and_the_policys_cost(options, status, optimum):
+    solution = tbdist.solve(MEDIUM, solver=SolverOptions(**options))
     assert solution.status == status
     assert solution.gap > 1e-6
     assert solution.lower_bound <= optimum <= solution.upper_bound
@@ -43,12 +48,12 @@ def test_identical_tests_tie_the_same_way_on_either_solver(facility):
 @pytest.mark.parametrize(
     "facility",
     [
-        replace(with_groups(PAPER, wage=0), cost=Costs(0, 0, 0, 0)),
-        replace(with_groups(PAPER.scaled(30), wage=0), cost=Costs(0, 0, 0, 0)),
-        with_groups(PAPER, headcount=0, arrivals=0),
+        replace(with_groups(MEDIUM, wage=0), cost=Costs(0, 0, 0, 0)),
+        replace(with_groups(MEDIUM.scaled(100), wage=0), cost=Costs(0, 0, 0, 0)),
+        with_groups(MEDIUM, headcount=0, arrivals=0),
         with_groups(SMALL, headcount=0, arrivals=0),
         replace(with_groups(SMALL, arrivals=0), infection=Infection(beta=0)),
-        replace(with_groups(PAPER, arrivals=0), infection=Infection(beta=0)),
+        replace(with_groups(MEDIUM, arrivals=0), infection=Infection(beta=0)),
     ],
 )
 def test_an_optimum_of_zero_is_exact(facility):
@@ -66,7 +71,9 @@ def test_without_infections_only_the_hires_tests_cost():
 @pytest.mark.parametrize("rate", ["leave", "transmission", "prevalence", "skin_fn", "blood_fp"])
 @pytest.mark.parametrize("value", [0, 1])
 def test_a_rate_of_zero_or_one_with_no_stated_bounds(rate, value):
-    facility = with_groups(only(PAPER, "other_bcg"), **{rate: value})
+    # A group that nobody leaves grows for as long as the discount looks ahead.
+    facility = with_groups(only(PAPER, "other_bcg"), **{"headcount": 8, "arrivals": 1, rate: value})
+    facility = replace(facility, discount=0.8)
     solution = tbdist.solve(facility)
     assert solution.status == "optimal"
     assert solution.objective == pytest.approx(

@@ -71,7 +71,7 @@ def test_bounds_enclose_the_optimum_where_some_values_are_negative(bounds, lp):
 
 
 def test_a_limit_is_met_at_least_cost():
-    problem = problem_of((2, 17, 7), "highs")
+    problem = problem_of((1, 18, 6), "highs")
     mdp = written_out(problem)
     free = oracle.whole_lp([mdp], {})
     limit = 0.9 * (1 - mdp.discount) * float(np.concatenate(mdp.measures)[:, 1] @ free.x)

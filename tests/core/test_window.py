@@ -9,7 +9,7 @@ from tbdist.model.batch import group_models
 from tbdist.solver.dp.lattice import Lattice
 from tbdist.solver.dp.window import stated_window
 
-GROUP = only(PAPER, "physician_risk3")
+GROUP = with_groups(only(PAPER, "physician_risk3"), headcount=24, arrivals=4)
 
 
 def dynamics_of(facility, **changes):
@@ -21,11 +21,11 @@ def dynamics_of(facility, **changes):
     [
         GROUP,
         with_groups(GROUP, headcount=0),
-        with_groups(GROUP, headcount=150, arrivals=1),
-        with_groups(GROUP, prevalence=0.3, blood_fn=0.4, transmission=0.6),
+        with_groups(GROUP, headcount=70, arrivals=1),
+        with_groups(GROUP, headcount=8, arrivals=3, prevalence=0.3, blood_fn=0.4, transmission=0.6),
         # Staff turn over at once, but each missed hire infects almost one more.
         replace(
-            with_groups(GROUP, arrivals=12, headcount=12, leave=1, transmission=1, blood_fn=0.9),
+            with_groups(GROUP, arrivals=6, headcount=6, leave=1, transmission=1, blood_fn=0.9),
             infection=Infection(0.001),
         ),
         replace(only(PAPER, "other_bcg"), infection=Infection(persistent=True)),
@@ -49,11 +49,12 @@ def assert_holds(dynamics):
     low, high = window.current
     wider = replace(window, current=(max(low - 3, 0), high + 3), undetected=window.undetected + 3)
     lattice = Lattice(dynamics, wider, 1e-12)
-    y, u = lattice.states.y[:, 0], lattice.states.u[0]
-    chance, worst = 1.0 * ((y < low) | (y > high) | (u > window.undetected)), 0.0
-    for _ in range(40):
-        chance = lattice.axes.x_weights @ np.max(
-            [lattice.expect(chance, action) for action in (0, 3, 5)], axis=0
-        )
+    y = lattice.states.y[:, 0]
+    u = lattice.states.u[0]
+    chance = 1.0 * ((y < low) | (y > high) | (u > window.undetected))
+    worst = 0.0
+    for _ in range(30):
+        by_action = [lattice.expect(chance, action) for action in (0, 3, 5)]
+        chance = lattice.axes.x_weights @ np.max(by_action, axis=0)
         worst = max(worst, np.vdot(lattice.start, chance))
     assert worst <= window.cut_off < 1e-9

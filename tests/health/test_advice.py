@@ -5,7 +5,7 @@ from dataclasses import replace
 import pyarrow.parquet as pq
 import pytest
 from health.test_reference import facility_of
-from samples import SERIAL_SMALL, SMALL, with_groups
+from samples import SMALL, with_groups
 
 import tbdist
 from tbdist import Schedule
@@ -21,13 +21,21 @@ HEALTH = (
 )
 
 
+@pytest.fixture
+def tiny(tmp_path):
+    """The command's arguments for one group so small that every task is quick."""
+    table = "group,headcount,wage,arrivals,max_new,max_current,max_undetected\nward,3,30,1,2,4,2\n"
+    (tmp_path / "tiny.csv").write_text(table)
+    return "facility.file=tiny.csv", "clinic=fixed", "engine=serial"
+
+
 def test_the_teaching_example_has_its_dominance_and_icers():
     options = [(5000, 1), (12000, 1.5), (10000, 2), (25000, 3), (35000, 4), (55000, 5), (35000, 4)]
-    found = _standings(
+    standings = _standings(
         {str(k): cost for k, (cost, _) in enumerate(options)},
         {str(k): 9 - effect for k, (_, effect) in enumerate(options)},
     )
-    assert [found[str(k)][1:] for k in range(7)] == [
+    assert [standings[str(k)][1:] for k in range(7)] == [
         ("frontier", None), ("dominated", None), ("frontier", 5000), ("extended", None),
         ("frontier", 12500), ("frontier", 20000), ("frontier", 12500),
     ]  # fmt: skip
@@ -90,8 +98,8 @@ def test_yearly_tests_add_what_two_evaluations_differ_by():
         ),
     ],
 )
-def test_person_years_are_never_printed_as_infections(command, task):
-    ran = command(*SERIAL_SMALL, "infection.persistent=true", *task)
+def test_person_years_are_never_printed_as_infections(command, tiny, task):
+    ran = command(*tiny, "infection.persistent=true", *task)
     page = ran.folder / "report.html"
     text = " ".join((ran.out + (page.read_text() if page.exists() else "")).split()).lower()
     assert "undetected person-year" in text
@@ -100,9 +108,9 @@ def test_person_years_are_never_printed_as_infections(command, task):
     )
 
 
-def test_with_qalys_sensitivity_exports_and_values_them(command):
+def test_with_qalys_sensitivity_exports_and_values_them(command, tiny):
     few = ("sensitivity.draws=4", "sensitivity.steps=1", "sensitivity.maps=[]", "sensitivity.optimal=0")
-    ran = command("task=sensitivity", *SERIAL_SMALL, *HEALTH, *few)
+    ran = command("task=sensitivity", *tiny, *HEALTH, *few)
     tallies = pq.read_table(ran.folder / "tallies.parquet", filters=[("draw", "=", 0)]).to_pydict()
     lost = dict(zip(tallies["policy"], tallies["qalys_lost"], strict=True))
     names, first, *_ = (

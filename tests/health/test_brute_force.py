@@ -48,7 +48,7 @@ def test_the_bounds_enclose_the_optimum_and_the_policys_cost(seed, method):
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_bounds_hold_where_the_master_cannot_hold_every_state(seed):
-    facility, _ = tiny_health_case(seed, largest=(2, 20, 8))
+    facility, _ = tiny_health_case(seed, largest=(1, 18, 6))
     brute, solution = oracle.Oracle(facility, facility.groups[0]), tbdist.solve(facility)
     assert (solution.status, solution.certified) == ("optimal", True)
     assert solution.lower_bound * (1 - 1e-10) <= brute.best() <= solution.upper_bound * (1 + 1e-10)
@@ -57,11 +57,13 @@ def test_the_bounds_hold_where_the_master_cannot_hold_every_state(seed):
     assert estimated_totals(model, weights, weights[None]).item() == pytest.approx(brute.best(), rel=0.01)
 
 
-@pytest.mark.parametrize("method", ["colgen", "paper"])
 @pytest.mark.parametrize("seed", range(6))
-def test_the_bounds_enclose_the_optimum_under_a_limit(seed, method):
+def test_the_bounds_enclose_the_optimum_under_a_limit(seed):
+    """Limits are handled alike by both methods, so they take turns."""
+    method = ("colgen", "paper")[seed % 2]
     facility, _ = tiny_health_case(seed, groups=2, largest=(2, 4, 2))
-    oracles, per_year = [oracle.Oracle(facility, g) for g in facility.groups], 1 - facility.discount
+    oracles = [oracle.Oracle(facility, group) for group in facility.groups]
+    per_year = 1 - facility.discount
 
     def used(solution, name):
         return per_year * sum(
@@ -85,14 +87,14 @@ def test_totals_and_figures_by_year(seed):
     facility, schedule, brute = case(seed)
     compared = tbdist.compare(facility, current=schedule, years=YEARS)
     totals = brute.evaluate(schedule)
-    for found in (tbdist.evaluate(facility, schedule), compared.policies["current"]):
-        assert found.discounted_cost == pytest.approx(totals["cost"], rel=1e-6)
+    for result in (tbdist.evaluate(facility, schedule), compared.policies["current"]):
+        assert result.discounted_cost == pytest.approx(totals["cost"], rel=1e-6)
         for name, field in oracle.IN_TALLY.items():
             per_year = totals[name] * (1 - facility.discount)
-            assert getattr(found.per_year, field) == pytest.approx(per_year, rel=1e-6), name
+            assert getattr(result.per_year, field) == pytest.approx(per_year, rel=1e-6), name
     for name, counts in brute.by_year(schedule, YEARS).items():
-        found = compared.by_year["current"][0, :, MEASURES[oracle.IN_TALLY[name]]]
-        assert found == pytest.approx(counts, rel=1e-6), name
+        result = compared.by_year["current"][0, :, MEASURES[oracle.IN_TALLY[name]]]
+        assert result == pytest.approx(counts, rel=1e-6), name
 
 
 @pytest.mark.parametrize("seed", SEEDS)

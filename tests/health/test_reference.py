@@ -34,9 +34,9 @@ def facility_of(case):
 def test_a_schedule_has_the_reference_cost_and_outcomes(known):
     schedule = tbdist.Schedule(known["hire_test"], known["staff_test"], known["every"])
     compared = tbdist.compare(facility_of("ward"), policies={"own": schedule})
-    for found in (tbdist.evaluate(facility_of("ward"), schedule), compared.policies["own"]):
-        assert found.discounted_cost == pytest.approx(known["discounted_cost"], rel=1e-6)
-        assert {name: getattr(found.per_year, name) for name in known["per_year"]} == pytest.approx(
+    for evaluation in (tbdist.evaluate(facility_of("ward"), schedule), compared.policies["own"]):
+        assert evaluation.discounted_cost == pytest.approx(known["discounted_cost"], rel=1e-6)
+        assert {name: getattr(evaluation.per_year, name) for name in known["per_year"]} == pytest.approx(
             known["per_year"], rel=1e-6
         )
     assert compared.by_year["own"][0, :, MEASURES["cash"]] == pytest.approx(known["cash_by_year"], rel=1e-6)

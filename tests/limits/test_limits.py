@@ -1,5 +1,6 @@
 import itertools
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import oracle
@@ -16,7 +17,13 @@ from tbdist.solver.colgen.run import started
 
 NAMES = ("undetected", "budget", "clinic_hours")
 PER_YEAR = 0.03
-ORACLES = [oracle.Oracle(SMALL, group) for group in SMALL.groups]
+TINY = with_groups(SMALL, max_new=2, max_current=5, max_undetected=2)
+"""The whole LP of this facility takes a tenth of the time of `SMALL`'s."""
+
+
+@cache
+def oracles_of(facility):
+    return [oracle.Oracle(facility, group) for group in facility.groups]
 
 
 def usage(oracles, policies):
@@ -27,11 +34,15 @@ def usage(oracles, policies):
     }
 
 
-def least(name, others=None):
-    return oracle.whole_lp(ORACLES, others or {}, name).fun * PER_YEAR
+@cache
+def least(name, **others):
+    """The least yearly use of a limit in `TINY`, with other limits held."""
+    return oracle.whole_lp(oracles_of(TINY), others, name).fun * PER_YEAR
 
 
+@cache
 def random_case(seed):
+    """A facility, its oracles, some limits, and the solution of its whole LP under those."""
     rng = np.random.default_rng(seed)
 
     def group(name):
@@ -54,18 +65,14 @@ def random_case(seed):
     oracles = [oracle.Oracle(facility, g) for g in facility.groups]
     ends = [usage(oracles, dict.fromkeys("ab", SCHEDULES[k])) for k in rng.choice(len(SCHEDULES), 2)]
     names = rng.permutation(NAMES)[: 1 + seed % 3].tolist()
-    return (
-        facility,
-        oracles,
-        {n: float((ends[0][n] + ends[1][n]) / 2 * rng.uniform(0.75, 1.05)) for n in names},
-    )
+    limits = {name: float((ends[0][name] + ends[1][name]) / 2 * rng.uniform(0.75, 1.05)) for name in names}
+    return facility, oracles, limits, oracle.whole_lp(oracles, limits)
 
 
 @pytest.mark.parametrize("lp", ["gurobi", "highs"])
 @pytest.mark.parametrize("seed", range(18))
 def test_random_limits_match_the_whole_lp(seed, lp):
-    facility, oracles, limits = random_case(seed)
-    direct = oracle.whole_lp(oracles, limits)
+    facility, oracles, limits, direct = random_case(seed)
     if direct is None:
         with pytest.raises(InfeasibleLimitsError) as raised:
             tbdist.solve(facility, Limits(**limits), SolverOptions(lp=lp))
@@ -98,13 +105,13 @@ def test_a_slack_limit_changes_nothing_and_has_no_price():
 @pytest.mark.parametrize("name", NAMES)
 def test_an_impossible_limit_names_the_least_value_and_that_value_is_solved(name):
     with pytest.raises(InfeasibleLimitsError, match=rf"limits\.{name} is .* the least") as raised:
-        tbdist.solve(SMALL, Limits(**{name: 0.999 * least(name)}))
+        tbdist.solve(TINY, Limits(**{name: 0.999 * least(name)}))
     assert raised.value.least == pytest.approx({name: least(name)})
     printed = float(str(raised.value).split()[-1].rstrip("."))
     for limit in (least(name), printed):
-        solution = tbdist.solve(SMALL, Limits(**{name: limit}))
+        solution = tbdist.solve(TINY, Limits(**{name: limit}))
         assert solution.status == "optimal"
-        assert usage(ORACLES, solution.policy)[name] <= limit * (1 + 1e-7)
+        assert usage(oracles_of(TINY), solution.policy)[name] <= limit * (1 + 1e-7)
 
 
 def test_an_exactly_tight_limit_on_a_swept_lattice():
@@ -120,10 +127,10 @@ def test_limits_in_conflict_are_named_and_an_innocent_one_is_not():
     with pytest.raises(
         InfeasibleLimitsError, match=r"undetected and limits\.budget cannot be met together"
     ) as raised:
-        tbdist.solve(SMALL, Limits(**limits, clinic_hours=1000))
+        tbdist.solve(TINY, Limits(**limits, clinic_hours=1000))
     expected = {
-        "undetected": least("undetected", {"budget": limits["budget"]}),
-        "budget": least("budget", {"undetected": limits["undetected"]}),
+        "undetected": least("undetected", budget=limits["budget"]),
+        "budget": least("budget", undetected=limits["undetected"]),
     }
     assert raised.value.least == pytest.approx(expected, rel=1e-4)
 
@@ -131,7 +138,7 @@ def test_limits_in_conflict_are_named_and_an_innocent_one_is_not():
 def test_a_relative_limit_follows_the_users_current_policy():
     mine = Schedule("blood", "skin", 2)
     solution = tbdist.solve(SMALL, Limits(undetected="80%"), current=mine)
-    expected = 0.8 * usage(ORACLES, dict.fromkeys(SMALL.names, mine))["undetected"]
+    expected = 0.8 * usage(oracles_of(SMALL), dict.fromkeys(SMALL.names, mine))["undetected"]
     assert solution.limits["undetected"].limit == pytest.approx(expected)
 
 
@@ -171,7 +178,7 @@ def test_the_best_schedules_are_those_of_a_full_search(limits, shared, lp, sched
 
 @pytest.fixture(scope="module")
 def schedule_totals():
-    return [[(schedule, brute.evaluate(schedule)) for schedule in SCHEDULES] for brute in ORACLES]
+    return [[(schedule, brute.evaluate(schedule)) for schedule in SCHEDULES] for brute in oracles_of(SMALL)]
 
 
 def test_groups_with_no_test_in_common_cannot_share():
@@ -183,15 +190,15 @@ def test_groups_with_no_test_in_common_cannot_share():
         tbdist.best_schedule(facility, shared="all")
 
 
-@pytest.mark.parametrize("others", [{}, {"budget": 450}])
+@pytest.mark.parametrize("others", [{}, {"budget": 300}])
 def test_each_point_of_the_frontier_is_optimal_and_comes_with_its_policy(others):
-    frontier = tbdist.frontier(SMALL, 6, Limits(**others))
-    uncharged = with_groups(SMALL, cu=0)
-    oracles = [oracle.Oracle(uncharged, group) for group in uncharged.groups]
+    frontier = tbdist.frontier(TINY, 6, Limits(**others))
+    oracles = oracles_of(with_groups(TINY, cu=0))
     missed = [point.limits["undetected"].used for point in frontier.points]
     assert len(missed) == 6
     assert missed == sorted(missed, reverse=True)
-    assert missed[-1] == pytest.approx(least("undetected", others), rel=1e-4)
+    assert missed[-1] == pytest.approx(least("undetected", **others), rel=1e-4)
+    assert not others or missed[-1] > 1.1 * least("undetected")
     assert frontier.points[0].objective == pytest.approx(oracle.whole_lp(oracles, others).fun, rel=2e-6)
     for point in frontier.points:
         used, limit = usage(oracles, point.policy), point.limits["undetected"]
@@ -210,13 +217,17 @@ def test_a_limit_on_a_group_that_runs_down_reaches_the_gap():
     assert solution.rounds < 15
 
 
+@cache
+def physicians_under_a_limit(**options):
+    return tbdist.solve(only(PAPER, "physician_risk3"), Limits(undetected=0.2), SolverOptions(**options))
+
+
 @pytest.mark.parametrize("options", [{"max_rounds": 1}, {"time_limit": 0}, {"max_sweeps": 1}])
 def test_stopping_short_under_a_limit_claims_only_what_holds(options):
-    facility, limits = only(PAPER, "physician_risk3"), Limits(undetected=0.2)
-    short, optimum = tbdist.solve(facility, limits, SolverOptions(**options)), tbdist.solve(facility, limits)
+    short = physicians_under_a_limit(**options)
     assert short.status in ("round_limit", "time_limit")
-    assert short.lower_bound <= optimum.objective
-    assert short.meets_limits == (tbdist.evaluate(facility, short.policy).per_year.missed <= 0.2)
+    assert short.lower_bound <= physicians_under_a_limit().objective
+    assert short.meets_limits == (tbdist.evaluate(short.facility, short.policy).per_year.missed <= 0.2)
 
 
 def test_a_bound_taken_between_two_rounds_is_below_the_optimum_at_that_price():

@@ -53,14 +53,14 @@ def test_todays_policy_always_meets_its_own_limits(seed):
         2e-3 if facility.infection.contact else 1e-5,
     )
     assert solution.status == "optimal"
-    for found in (
+    for evaluation in (
         tbdist.evaluate(facility, solution.policy),
         tbdist.best_schedule(facility, limits, current=today),
     ):
-        assert found.discounted_cost <= now.discounted_cost * (1 + slack)
+        assert evaluation.discounted_cost <= now.discounted_cost * (1 + slack)
         for name in names:
             assert (
-                getattr(found.per_year, NAMES[name])
+                getattr(evaluation.per_year, NAMES[name])
                 <= getattr(now.per_year, NAMES[name]) * (1 + slack) + 1e-9
             )
 
