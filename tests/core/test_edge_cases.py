@@ -112,6 +112,24 @@ def test_a_thousand_hires_at_45_dollars(beta):
     assert tbdist.solve(facility).objective == pytest.approx(45_000, rel=1e-11)
 
 
+def test_a_wide_range_of_hires_of_whom_many_are_missed_does_not_overflow():
+    """Half of those who are not missed stay, which takes their generating function close to 0."""
+
+    def with_most_hires(max_new):
+        bounds = {"max_new": max_new, "max_current": 2, "max_undetected": 1}
+        group = Group("a", 2, 30, 1.0, prevalence=0.55, blood_fn=0.2, allowed_tests="blood", **bounds)
+        infection = Infection(infectious_share=0)
+        return Facility([group], infection=infection, clinic=FixedClinic())
+
+    wide = with_most_hires(1200)
+    solution = tbdist.solve(wide, solver=SolverOptions(certify="always"))
+    assert (solution.status, solution.groups[0].window.new) == ("optimal", (0, 1200))
+    narrow = with_most_hires(15)
+    optimum = oracle.Oracle(narrow, narrow.groups[0]).best()
+    assert solution.objective == pytest.approx(optimum, rel=1e-6)
+    assert tbdist.evaluate(wide, solution.policy).discounted_cost == pytest.approx(optimum, rel=1e-6)
+
+
 def test_allowed_tests_bind_the_optimum():
     facility = with_groups(SMALL, allowed_tests="skin")
     for group, solved in zip(facility.groups, tbdist.solve(facility).groups, strict=True):

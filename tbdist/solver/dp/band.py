@@ -18,17 +18,22 @@ from tbdist.solver.numerics.distributions import binomial_pmf
 
 
 class Band:
-    """The tables of one band. Their axes are k, a node in α; ω, a frequency; and m, j, x, y and u as above."""
+    """The tables of one band.
+
+    Their axes are k, a node in α; ω, a frequency; m, j, x, y and u as above; and n = x − j, the hires not missed.
+    """
 
     HEIGHT = 64
-    """The most values of y. It is also the largest negative power taken of s, which must not overflow."""
+    """The most values of y. It limits the negative powers of s, which would overflow in a higher band."""
 
     @staticmethod
     def flops(sizes: BandSizes) -> float:
         """Returns the floating-point operations in the matrix products of one `expect`."""
         height, hires, undetected = sizes.shape
         spectrum = 2 * sizes.frequencies * sizes.hires_missed
-        per_node = spectrum * (sizes.staff_missed + hires) + (height + hires) * undetected
+        per_node = (
+            spectrum * (sizes.staff_missed + hires + sizes.hires_missed) + (height + hires) * undetected
+        )
         return 2.0 * sizes.nodes * height * per_node
 
     @staticmethod
@@ -58,16 +63,16 @@ class Band:
         self._next_rows, self._transform = sizes.fourier_transform(window)
         self._next_u = np.minimum(np.arange(len(m) + len(j) - 1), window.undetected)
 
-        # s^(y − m) splits into s^(y − y₀) · s^(y₀ − m), which leaves real matrix products. Likewise for h^(x − j).
-        of_stayer = sizes.generating_functions(stayer, 1, 1)
+        # s^(y − m) splits into s^(y − y₀) · s^(y₀ − m), which makes the sum over m a real matrix product.
+        of_stayer = sizes.generating_functions(stayer, np.array([1]))
         self._m_chance = binomial_pmf(m, y[:, None], stayer.undetected[:, None, None])
         self._m_power = np.exp(np.log(of_stayer) * (y[0] - m)[:, None])[:, :, None]
-        self._y_power = sizes.generating_functions(stayer, 0, len(y))
-        of_hire = sizes.generating_functions(hire, 1, 1)
+        self._y_power = sizes.generating_functions(stayer, y - y[0])
+        # h^(x − j) is not split, since x may range so widely that the negative powers would overflow.
+        n = np.arange(x[0] - j[-1], x[-1] + 1)
         self._j_chance = binomial_pmf(j[:, None], x, hire.undetected[:, None, None])
-        self._j_power = np.exp(np.log(of_hire) * (x[0] - j)[:, None])
         # Conjugated, so that a real dot product gives the real part of the complex one.
-        self._x_power = sizes.generating_functions(hire, 0, len(x)).conj().view(float)
+        self._n_power = sizes.generating_functions(hire, n).conj().view(float)
 
         # The risk depends on x and y only through x + y, so the nodes' weights are held as [x + y, k, u].
         people = np.arange(x[0] + y[0], x[-1] + y[-1] + 1)[:, None]
@@ -85,6 +90,16 @@ class Band:
         spectra = np.empty((rows, self.sizes.hires_missed, self.sizes.frequencies), complex)
         return spectra, spectra.view(float).reshape(rows, -1)
 
+    def _zeros_by_hires(self) -> tuple[np.ndarray, np.ndarray]:
+        """Returns zeros as [(y, j), n], and a view of them as [y, j, x]."""
+        height, hires, _ = self.sizes.shape
+        missed = self.sizes.hires_missed
+        by_n = np.zeros((height, missed, hires + missed - 1))
+        y_stride, j_stride, n_stride = by_n.strides
+        strides = (y_stride, j_stride - n_stride, n_stride)
+        by_x = as_strided(by_n[:, :, missed - 1 :], (height, missed, hires), strides)
+        return by_n.reshape(height * missed, -1), by_x
+
     def expect(self, values: np.ndarray, out: np.ndarray) -> None:
         """Writes E values[y', u'] from each state of the band to out[y, x, u]."""
         sizes = self.sizes
@@ -94,16 +109,15 @@ class Band:
         by_m, real_by_m = self._empty_spectra(sizes.staff_missed)
         by_y, real_by_y = self._empty_spectra(height)
         real_by_y_and_j = real_by_y.reshape(-1, 2 * sizes.frequencies)
-        by_j = np.empty((height, sizes.hires_missed, hires))
+        by_n, by_x = self._zeros_by_hires()
         at_nodes = np.empty((sizes.nodes, height, hires))
         # One node at a time keeps the operands in the cache.
         for k in range(sizes.nodes):
-            np.multiply(at_m_plus_j, self._j_power[k], out=by_m)
-            by_m *= self._m_power[k]
+            np.multiply(at_m_plus_j, self._m_power[k], out=by_m)
             np.matmul(self._m_chance[k], real_by_m, out=real_by_y)  # sums over m
             by_y *= self._y_power[k, :, None]
-            np.matmul(real_by_y_and_j, self._x_power[k].T, out=by_j.reshape(-1, hires))  # sums over ω
-            np.einsum("yjx,jx->yx", by_j, self._j_chance[k], out=at_nodes[k])
+            np.matmul(real_by_y_and_j, self._n_power[k].T, out=by_n)  # sums over ω
+            np.einsum("yjx,jx->yx", by_x, self._j_chance[k], out=at_nodes[k])
         by_people = np.zeros((len(self._node_weights), height, sizes.nodes))
         self._by_state(by_people)[...] = at_nodes.transpose(1, 2, 0)
         out[...] = self._by_state(by_people @ self._node_weights)
@@ -114,7 +128,7 @@ class Band:
         `mass` may stop short of the window's highest u, which saves work.
         """
         sizes = self.sizes
-        height, hires, undetected = mass.shape
+        height, _, undetected = mass.shape
         node_weights = self._node_weights[..., :undetected]
         by_people = np.zeros((len(node_weights), height, undetected))
         self._by_state(by_people)[...] = mass
@@ -123,15 +137,14 @@ class Band:
         by_m, real_by_m = self._empty_spectra(sizes.staff_missed)
         by_y, real_by_y = self._empty_spectra(height)
         real_by_y_and_j = real_by_y.reshape(-1, 2 * sizes.frequencies)
-        by_j = np.empty((height, sizes.hires_missed, hires))
+        by_n, by_x = self._zeros_by_hires()
         at_m_plus_j = np.zeros_like(by_m)
         for k in range(sizes.nodes):
-            np.multiply(at_nodes[k, :, None], self._j_chance[k], out=by_j)
-            np.matmul(by_j.reshape(-1, hires), self._x_power[k], out=real_by_y_and_j)  # sums over x
+            np.multiply(at_nodes[k, :, None], self._j_chance[k], out=by_x)
+            np.matmul(by_n, self._n_power[k], out=real_by_y_and_j)  # sums over x
             by_y *= self._y_power[k, :, None].conj()
             np.matmul(self._m_chance[k].T, real_by_y, out=real_by_m)  # sums over y
             by_m *= self._m_power[k].conj()
-            by_m *= self._j_power[k].conj()
             at_m_plus_j += by_m
 
         spectrum = np.zeros((len(self._next_u), sizes.frequencies), complex)

@@ -77,15 +77,17 @@ class BandSizes:
         matrix = phases[np.outer(next_y, frequency) % self.period] * np.where(frequency, 2, 1) / self.period
         return np.clip(next_y, *window.current) - window.current[0], matrix.view(float)
 
-    def generating_functions(self, fate: Fate, first: int, count: int) -> np.ndarray:
-        """Returns the generating function of the healthy among n people who are not missed, as [node, n, ω].
+    def generating_functions(self, fate: Fate, people: np.ndarray) -> np.ndarray:
+        """Returns the generating function of the healthy among that many people who are not missed, as [node, ..., ω].
 
-        `fate` is one person's at each node, and n takes `count` values from `first`.
+        `fate` is one person's at each node. A negative number of people has a chance of 0, and is taken as none.
         """
+        people = np.maximum(people, 0)
+        fewest = people.min()
         of_one = _of_one_not_missed(fate, self.period, self.frequencies)
-        factors = np.repeat(of_one[:, None, :], count, axis=1)
-        factors[:, 0] = of_one**first
-        return np.cumprod(factors, axis=1, out=factors)
+        factors = np.repeat(of_one[:, None, :], people.max() - fewest + 1, axis=1)
+        factors[:, 0] = of_one**fewest
+        return np.cumprod(factors, axis=1, out=factors).take(people - fewest, axis=1)
 
 
 def band_sizes(

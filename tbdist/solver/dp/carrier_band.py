@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
-from tbdist.model.dynamics import Dynamics, Fate
+from tbdist.model.dynamics import Dynamics
 from tbdist.solver.dp.band_sizes import BandSizes
 from tbdist.solver.dp.window import Window
 from tbdist.solver.numerics.distributions import binomial_pmf
@@ -70,7 +70,7 @@ class CarrierBand:
 
         # [k, ω, (part, j), x]: the chance of j missed, times the generating function of the other hires.
         hire = dynamics.hire(hire_test, sizes.node_risks)
-        of_hires = _generating_functions(sizes, hire, self._x - j[:, None]).transpose(0, 3, 1, 2)
+        of_hires = sizes.generating_functions(hire, self._x - j[:, None]).transpose(0, 3, 1, 2)
         hires = np.stack([of_hires.real, of_hires.imag], axis=2)
         hires *= binomial_pmf(j[:, None], self._x, hire.undetected[:, None, None])[:, None, None]
         self._hires = np.ascontiguousarray(hires).reshape(sizes.nodes, sizes.frequencies, 2 * len(j), -1)
@@ -78,7 +78,7 @@ class CarrierBand:
         # [k, r, (ω, part)]. Conjugated, so that a real dot product gives the real part of the complex one.
         stayer = dynamics.staff(staff_test, sizes.node_risks)
         not_missed = staff[-1] - np.arange(len(staff) + len(m) - 1)
-        self._staff = _generating_functions(sizes, stayer, not_missed).conj().view(float)
+        self._staff = sizes.generating_functions(stayer, not_missed).conj().view(float)
         self._m_chance = binomial_pmf(m, self._y[:, None], stayer.undetected[:, None, None])
         self._c_chance = binomial_pmf(c[:, None], self._u, dynamics.carrier(staff_test))
 
@@ -175,16 +175,6 @@ class CarrierBand:
 def _shifts(sizes: BandSizes) -> int:
     """Returns the number of values of n = m + c that lie within the window."""
     return min(sizes.carriers_missed + sizes.staff_missed - 1, sizes.shape[2])
-
-
-def _generating_functions(sizes: BandSizes, fate: Fate, not_missed: np.ndarray) -> np.ndarray:
-    """Returns the generating function of the healthy among each number of people, as [k, ..., ω]."""
-    # To miss more people than there are has a chance of 0, so any power will do there.
-    people = np.maximum(not_missed, 0)
-    fewest = int(people.min())
-    return sizes.generating_functions(fate, fewest, int(people.max()) - fewest + 1).take(
-        people - fewest, axis=1
-    )
 
 
 def _diagonals(table: np.ndarray, count: int) -> np.ndarray:
