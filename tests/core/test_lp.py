@@ -1,3 +1,4 @@
+import math
 import subprocess
 import sys
 from dataclasses import replace
@@ -26,8 +27,8 @@ def test_duals_are_slopes_and_a_new_column_improves_the_answer(backend):
     program.add(
         LpColumns.from_dense(np.array([1.0, 3.0, 5.0]), np.array([[1.0, 1, 0], [1, 0, 0], [0, 0, 1]]))
     )
-    answer = program.solve()
-    assert (answer.objective, *answer.primal, *answer.duals) == pytest.approx([20, 1, 3, 2, 3, -2, 5])
+    solution = program.solve()
+    assert (solution.objective, *solution.primal, *solution.duals) == pytest.approx([20, 1, 3, 2, 3, -2, 5])
     program.add(LpColumns.from_dense(np.array([2.0]), np.array([[1.0, 0, 0]])))
     assert program.solve().objective == pytest.approx(17)
     program.close()
@@ -38,7 +39,7 @@ def test_integers_and_infeasibility(backend):
         LpColumns.from_dense(np.array([-5.0, -4, -3]), np.array([[4.0], [3], [2]])), are_binary=True
     )
     assert backend.solve_once(LpRows("<", np.array([5.5])), [items]).primal == pytest.approx([0, 1, 1])
-    assert backend.solve_once(LpRows(">", np.array([10.0])), [items]) is None
+    assert backend.solve_once(LpRows(">", np.array([10.0])), [items]).objective == math.inf
 
 
 def test_a_program_that_outgrows_the_licence_moves_to_highs():
@@ -72,30 +73,46 @@ def refusing(code, message):
     return patch
 
 
-def too_small_from_the_second_round(monkeypatch):
-    class Model(gurobipy.Model):
-        def optimize(self):
-            if self.Status != gurobipy.GRB.LOADED or rounds:
-                raise gurobipy.GurobiError(10010, "Model too large for size-limited license")
-            rounds.append(1)
-            super().optimize()
+def from_the_second_solve(message, error=None, status=None):
+    """Gurobi solves one program well. Then it raises that error, or ends with that status."""
 
-    rounds = []
-    monkeypatch.setattr(gurobipy, "Model", Model)
-    return "Model too large"
+    def patch(monkeypatch):
+        solves = []
+
+        class Model(gurobipy.Model):
+            def optimize(self):
+                solves.append(self)
+                if error and len(solves) > 1:
+                    raise gurobipy.GurobiError(error, message)
+                super().optimize()
+
+            def __getattr__(self, name):
+                if name == "Status" and len(solves) > 1:
+                    return status
+                return super().__getattr__(name)
+
+        monkeypatch.setattr(gurobipy, "Model", Model)
+        return message
+
+    return patch
 
 
 TROUBLES = [
     missing,
     refusing(10009, "License expired"),
     refusing(10030, "Too many sessions"),
-    too_small_from_the_second_round,
+    from_the_second_solve("Model too large", error=10010),
+    from_the_second_solve("Numerical error", error=10014),
+    from_the_second_solve("status 12", status=gurobipy.GRB.NUMERIC),
+    from_the_second_solve("status 13", status=gurobipy.GRB.SUBOPTIMAL),
+    from_the_second_solve("status 3", status=gurobipy.GRB.INFEASIBLE),
 ]
 
 
 @pytest.mark.parametrize("trouble", TROUBLES)
 def test_auto_goes_on_with_highs_and_says_why_once(monkeypatch, trouble):
-    reason, heard = trouble(monkeypatch), []
+    reason = trouble(monkeypatch)
+    heard = []
 
     class Listener(tbdist.Progress):
         note = staticmethod(heard.append)
@@ -104,6 +121,14 @@ def test_auto_goes_on_with_highs_and_says_why_once(monkeypatch, trouble):
     assert solution.lp_solver == "highs"
     assert objectives(solution) == pytest.approx(SMALL_OBJECTIVES)
     assert [reason in note for note in heard] == [True]
+
+
+def test_auto_goes_on_with_highs_under_a_limit_too(monkeypatch):
+    limits = tbdist.Limits(undetected=0.2)
+    expected = tbdist.solve(SMALL, limits).objective
+    from_the_second_solve("", status=gurobipy.GRB.INF_OR_UNBD)(monkeypatch)
+    solution = tbdist.solve(SMALL, limits)
+    assert (solution.lp_solver, solution.objective) == ("highs", pytest.approx(expected, rel=2e-6))
 
 
 @pytest.mark.parametrize("trouble", TROUBLES)

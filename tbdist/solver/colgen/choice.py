@@ -14,7 +14,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tbdist.errors import SolverError
 from tbdist.solver.colgen.master import Master
 from tbdist.solver.lp.program import INTEGER_NODES, LpColumns, LpRows
 from tbdist.solver.status import relative_gap
@@ -104,8 +103,6 @@ class Choice:
         for tightening in (0.0, 1e-7, 1e-5):
             rows, columns = self._program(self._scaled_costs, tightening - 1e-10)
             solution = master.solve_once(rows, [replace(columns, are_binary=True)])
-            if solution is None:
-                return None
             cost = least_cost + self._cost_unit * max(solution.objective, 0.0)
             bound = least_cost + self._cost_unit * max(solution.bound, 0.0)
             if solution.is_stopped and on_stop:
@@ -142,8 +139,6 @@ class Choice:
     def _solve(self, master: Master, costs: np.ndarray, slacks: LpColumns, cost_unit: float) -> Mix:
         rows, columns = self._program(costs, 0.0)
         solution = master.solve_once(rows, [columns, slacks])
-        if solution is None:
-            raise SolverError("The master over policies has slack columns, yet was reported infeasible.")
         primal = solution.primal[: len(costs)]
         chances = np.where(primal > _NEGLIGIBLE, primal, 0.0)
         chances /= np.add.reduceat(chances, self._first_options)[self._group_of]

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tbdist.errors import SolverError
 from tbdist.solver.lp.backend import LpBackend
 from tbdist.solver.lp.program import LinearProgram, LpColumns, LpRows, LpSolution
 
@@ -84,12 +83,7 @@ class Master:
             self._blocks[group.block].add(lp_columns)
         self._has_basis = True
 
-        duals = {}
-        for block in sorted(last_group_in_block):
-            solution = self._blocks[block].solve()
-            if solution is None:
-                raise SolverError("The master LP was reported infeasible; only numerical trouble does that.")
-            duals[block] = solution.duals
+        duals = {block: self._blocks[block].solve().duals for block in sorted(last_group_in_block)}
         values = {}
         for g in new:
             group = self._groups[g]
@@ -105,7 +99,7 @@ class Master:
         matrix[each, columns.rows] += 1
         return LpColumns.from_dense(costs, matrix, group.rows.start)
 
-    def solve_once(self, rows: LpRows, batches: Sequence[LpColumns]) -> LpSolution | None:
+    def solve_once(self, rows: LpRows, batches: Sequence[LpColumns]) -> LpSolution:
         """Solves any other program of the same run, on the same solver and licence session."""
         return self._backend.solve_once(rows, batches)
 

@@ -1,4 +1,4 @@
-"""Chooses the LP solver: Gurobi whenever its licence allows, and HiGHS from the moment that it does not."""
+"""Chooses the LP solver: Gurobi for as long as it can be used, and HiGHS from the moment that it cannot."""
 
 from collections.abc import Sequence
 from contextlib import closing
@@ -7,7 +7,7 @@ import numpy as np
 
 from tbdist.errors import SolverError
 from tbdist.solver.lp.gurobi import GurobiProgram, Session
-from tbdist.solver.lp.program import LicenceError, LinearProgram, LpColumns, LpRows, LpSolution
+from tbdist.solver.lp.program import GurobiUnusableError, LinearProgram, LpColumns, LpRows, LpSolution
 
 
 class LpBackend:
@@ -26,14 +26,14 @@ class LpBackend:
         try:
             # An empty program shows at once whether Gurobi can be used.
             self._on_current_solver(LpRows("=", np.zeros(1))).close()
-        except LicenceError as error:
+        except GurobiUnusableError as error:
             self._give_up_gurobi(error)
 
     def program(self, rows: LpRows) -> LinearProgram:
         """Returns a program with these rows and no columns yet."""
         return _SwitchingProgram(self, rows)
 
-    def solve_once(self, rows: LpRows, batches: Sequence[LpColumns]) -> LpSolution | None:
+    def solve_once(self, rows: LpRows, batches: Sequence[LpColumns]) -> LpSolution:
         """Solves a program whose columns are all known."""
         with closing(self.program(rows)) as program:
             for columns in batches:
@@ -54,7 +54,7 @@ class LpBackend:
 
         return HighsProgram(rows)
 
-    def _give_up_gurobi(self, error: LicenceError) -> None:
+    def _give_up_gurobi(self, error: GurobiUnusableError) -> None:
         """Changes to HiGHS, or raises `SolverError` if the user asked for Gurobi."""
         if self._setting == "gurobi":
             self.close()
@@ -79,10 +79,10 @@ class _SwitchingProgram:
     def add(self, columns: LpColumns) -> None:
         self._batches.append(columns)
 
-    def solve(self) -> LpSolution | None:
+    def solve(self) -> LpSolution:
         try:
             return self._up_to_date().solve()
-        except LicenceError as error:
+        except GurobiUnusableError as error:
             self.close()
             self._backend._give_up_gurobi(error)
             return self._up_to_date().solve()

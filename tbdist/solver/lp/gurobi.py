@@ -8,19 +8,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from tbdist.errors import SolverError
 from tbdist.solver.lp.program import (
     INTEGER_GAP,
     INTEGER_NODES,
     TOLERANCE,
-    LicenceError,
+    GurobiUnusableError,
     LpColumns,
     LpRows,
     LpSolution,
 )
 
-# No licence, too large for it, and the refusals of token, compute and web licence servers.
-_LICENCE_ERRORS = {10009, 10010, 10022, 10023, 10024, 10028, 10030, 10032}
 _PRIMAL_SIMPLEX = 0
 _BASIC = 0
 _AT_BOUND = -1
@@ -31,7 +28,7 @@ def _gurobipy() -> Any:
     try:
         import gurobipy
     except (ImportError, OSError) as error:
-        raise LicenceError(f"gurobipy cannot be imported ({error})") from None
+        raise GurobiUnusableError(f"gurobipy cannot be imported ({error})") from None
     return gurobipy
 
 
@@ -41,9 +38,7 @@ def _translated_errors() -> Iterator[None]:
     try:
         yield
     except _gurobipy().GurobiError as error:
-        if error.errno in _LICENCE_ERRORS:
-            raise LicenceError(str(error).split("; visit")[0].rstrip(".")) from None
-        raise SolverError(f"Gurobi failed: {error}") from None
+        raise GurobiUnusableError(str(error).split("; visit")[0].rstrip(".")) from None
 
 
 class Session:
@@ -57,10 +52,8 @@ class Session:
         gurobipy = _gurobipy()
         with Session._lock:
             if not Session._claims:
-                try:
+                with _translated_errors():
                     Session._environment = gurobipy.Env(params={"OutputFlag": 0})
-                except gurobipy.GurobiError as error:
-                    raise LicenceError(str(error).rstrip(".")) from None
             Session._claims += 1
         self.environment = Session._environment
 
@@ -110,18 +103,20 @@ class GurobiProgram:
                 self._model.setAttr("VBasis", variables, [_BASIC] * len(variables))
                 self._model.setAttr("CBasis", self._rows, [_AT_BOUND] * len(self._rows))
 
-    def solve(self) -> LpSolution | None:
-        """Returns the optimum, or None when it is proved that there is no feasible point."""
+    def solve(self) -> LpSolution:
+        """Returns the optimum."""
         model = self._model
         statuses = _gurobipy().GRB
         with _translated_errors():
             model.optimize()
-            if model.Status in (statuses.INFEASIBLE, statuses.INF_OR_UNBD):
-                return None
+            if model.IsMIP and model.Status in (statuses.INFEASIBLE, statuses.INF_OR_UNBD):
+                return LpSolution.infeasible()
             if model.Status == statuses.INTERRUPTED:
                 raise KeyboardInterrupt
             if model.Status not in (statuses.OPTIMAL, statuses.NODE_LIMIT):
-                raise SolverError(f"Gurobi did not solve the master: its status is {model.Status}.")
+                raise GurobiUnusableError(
+                    f"it did not solve the master, and ended with status {model.Status}"
+                )
             if not model.SolCount:
                 return LpSolution.stopped_with_nothing(model.ObjBound)
             primal = np.array(model.getAttr("X", model.getVars()))

@@ -71,12 +71,12 @@ class HighsProgram:
             _check(highs.changeColsIntegrality(count, added, np.ones(count, np.uint8)), "making binaries")
             self._set_option("presolve", "choose")
 
-    def solve(self) -> LpSolution | None:
-        """Returns the optimum, or None when it is proved that there is no feasible point."""
+    def solve(self) -> LpSolution:
+        """Returns the optimum."""
         statuses = highspy.HighsModelStatus
         status = self._run()
         if status == statuses.kInfeasible:
-            return None
+            return LpSolution.infeasible()
         solution = self._highs.getSolution()
         info = self._highs.getInfo()
         if not solution.value_valid:
@@ -92,15 +92,14 @@ class HighsProgram:
         """Runs the primal simplex, and if that fails the dual simplex from scratch. Returns the model's status."""
         highs = self._highs
         statuses = highspy.HighsModelStatus
+        answers = [statuses.kOptimal]
+        if self._is_integer:
+            answers += [statuses.kInfeasible, statuses.kSolutionLimit]
         for strategy in (_PRIMAL_SIMPLEX, _DUAL_SIMPLEX):
             self._set_option("simplex_strategy", strategy)
             has_failed = highs.run() == highspy.HighsStatus.kError
             status = highs.getModelStatus()
-            if not has_failed and status in (
-                statuses.kOptimal,
-                statuses.kInfeasible,
-                statuses.kSolutionLimit,
-            ):
+            if not has_failed and status in answers:
                 return status
             highs.clearSolver()
             # HiGHS has one pool for a process, and refuses a count of threads unlike that of a caller's earlier use.

@@ -13,8 +13,8 @@ INTEGER_NODES = 20_000
 """A limit on branch-and-bound nodes, unlike one on time, gives the same answer on every machine."""
 
 
-class LicenceError(Exception):
-    """Gurobi is missing, or its licence does not allow this program."""
+class GurobiUnusableError(Exception):
+    """Gurobi is missing, its licence does not allow this program, or it failed to solve it."""
 
 
 @dataclass(frozen=True)
@@ -75,19 +75,28 @@ class LpSolution:
     is_stopped: bool = False
 
     @classmethod
+    def infeasible(cls) -> "LpSolution":
+        """Returns the result of an integer program that is proved to have no feasible point."""
+        return cls(math.inf, math.inf, np.zeros(0), np.zeros(0))
+
+    @classmethod
     def stopped_with_nothing(cls, bound: float) -> "LpSolution":
         """Returns the result of a search that reached its limit on nodes before it found a feasible point."""
         return cls(math.inf, bound, np.zeros(0), np.zeros(0), is_stopped=True)
 
 
 class LinearProgram(Protocol):
-    """A program to which columns are added between solves."""
+    """A program to which columns are added between solves.
+
+    Unless it has binary columns it must be feasible, with slack columns if need be. A solver that calls such a program
+    infeasible has met numerical trouble, and has failed.
+    """
 
     def add(self, columns: LpColumns) -> None:
         """Adds columns. The next solve starts from the last basis."""
 
-    def solve(self) -> LpSolution | None:
-        """Returns the optimum, or None when it is proved that there is no feasible point."""
+    def solve(self) -> LpSolution:
+        """Returns the optimum."""
 
     def close(self) -> None:
         """Frees the solver's memory."""
