@@ -86,6 +86,15 @@ class Optimum:
         return relative_gap(self.lower_bound, self.upper_bound)
 
     @property
+    def window_error(self) -> float:
+        """About the most that the states outside the groups' windows may be worth, as a share of the cost.
+
+        The bounds are for counts that are clipped to those windows, so a `gap` below this holds only within them.
+        It is the discounted chance of having been clipped, and is 0 where the user states every bound.
+        """
+        return max(group.window.cut_off for group in self.groups) / (1 - self.facility.discount)
+
+    @property
     def meets_limits(self) -> bool:
         """False only after stopping short. There is then no upper bound, and the gap is 1."""
         return math.isfinite(self.upper_bound)

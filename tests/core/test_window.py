@@ -2,9 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from samples import PAPER, only, with_groups
+from samples import PAPER, SMALL, only, with_groups
 
-from tbdist import Infection
+import tbdist
+from tbdist import Infection, SolverOptions
 from tbdist.model.batch import group_models
 from tbdist.solver.dp.lattice import Lattice
 from tbdist.solver.dp.window import stated_window
@@ -41,6 +42,17 @@ def test_infections_that_are_found_with_no_routine_test_narrow_the_window():
     untraced = replace(traced, staff_miss=plain.staff_miss)
     assert stated_window(traced, 100).undetected < stated_window(untraced, 100).undetected
     assert_holds(traced)
+
+
+def test_a_gap_finer_than_the_windows_cut_off_comes_with_what_that_may_be_worth():
+    finest = SolverOptions(gap=1e-10)
+    facility = with_groups(GROUP, headcount=6, arrivals=1)
+    solution = tbdist.solve(facility, solver=finest)
+    assert solution.gap < solution.window_error == pytest.approx(3e-8, rel=0.1)
+    wider = with_groups(facility, max_new=20, max_current=45, max_undetected=15)
+    unclipped = tbdist.solve(wider, solver=finest)
+    assert unclipped.window_error == tbdist.solve(SMALL).window_error == 0
+    assert unclipped.objective == pytest.approx(solution.objective, rel=solution.window_error)
 
 
 def assert_holds(dynamics):
