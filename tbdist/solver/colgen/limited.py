@@ -17,7 +17,7 @@ from tbdist.solver.colgen.choice import Choice, Mix
 from tbdist.solver.colgen.pool import PolicyPool, PricingRound
 from tbdist.solver.colgen.run import Run
 from tbdist.solver.dp.spaces import coarse_grid
-from tbdist.solver.status import OPTIMAL, STALLED, relative_gap
+from tbdist.solver.status import OPTIMAL, STALLED, IdleCounter, relative_gap
 
 _TIGHT = 1e-7
 """A limit that can be met to within this share of it, beyond the error of evaluation, counts as met."""
@@ -215,26 +215,21 @@ class _GapProgress:
     def __init__(self, goal: float) -> None:
         self._goal = goal
         self._gap = math.inf
-        self._least_gap = math.inf
-        self._idle_rounds = 0
+        self._idle = IdleCounter()
         self.gap_factor = 1.0
 
     def update(self, gap: float, is_at_edge: bool) -> None:
         """Takes in a round. One whose prices are at the edge of the box is still on its way, and is not idle."""
         self._gap = gap
-        if gap < 0.99 * self._least_gap:
-            self._least_gap = gap
-            self._idle_rounds = 0
-        elif not is_at_edge:
-            self._idle_rounds += 1
-        if self._idle_rounds and gap < 1000 * self._goal:
+        self._idle.update(gap, can_be_idle=not is_at_edge)
+        if self._idle.steps and gap < 1000 * self._goal:
             # When new prices no longer help, the groups' own errors are what is left of the gap.
             self.gap_factor /= 10
 
     def has_stalled(self, relative_error: float) -> bool:
         """Says whether more rounds cannot reach the goal, once both bounds are widened by the estimates' error."""
         is_all_error = self._gap <= self._goal < 2 * relative_error
-        return is_all_error or self._gap <= self._goal / 20 or self._idle_rounds >= _MOST_IDLE_ROUNDS
+        return is_all_error or self._gap <= self._goal / 20 or self._idle.steps >= _MOST_IDLE_ROUNDS
 
 
 class _BoxStep(NamedTuple):

@@ -7,7 +7,6 @@ A policy may repeat only after several years, which are its cycle. The mass at t
 This is iterated with the short cuts of `value_iteration`. The residual of the last, exact, cycle bounds the error.
 """
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from tbdist.solver.dp.correction import CoarseCorrection
 from tbdist.solver.dp.lattice import BlendedLattice
 from tbdist.solver.dp.spaces import Space
 from tbdist.solver.numerics.anderson import Anderson
+from tbdist.solver.status import IdleCounter
 
 _MOST_CYCLES = 500
 _IDLE_CYCLES_TO_RESTART = 15
@@ -116,21 +116,16 @@ class Occupancy:
     ) -> tuple[list[np.ndarray], np.ndarray]:
         """Improves a guess of the mass, with `source` in place of the start. Returns its last `_cycle`."""
         anderson = Anderson(mass.size)
-        least_norm = math.inf
-        idle_cycles = 0
+        idle = IdleCounter()
         with_correction = True
         for _ in range(most_cycles):
             path, residual = self._cycle(chain, source, mass)
             norm = np.abs(residual).sum()
-            if norm < 0.99 * least_norm:
-                least_norm = norm
-                idle_cycles = 0
-            else:
-                idle_cycles += 1
-                if idle_cycles % _IDLE_CYCLES_TO_RESTART == 0:
-                    anderson.restart()
-                    with_correction = not with_correction
-            if norm <= tolerance or idle_cycles >= _IDLE_CYCLES_TO_STALL:
+            idle.update(norm)
+            if idle.is_at_multiple_of(_IDLE_CYCLES_TO_RESTART):
+                anderson.restart()
+                with_correction = not with_correction
+            if norm <= tolerance or idle.steps >= _IDLE_CYCLES_TO_STALL:
                 break
             step = residual + self._correction.of_mass(residual) if with_correction else residual
             mass = anderson.step(mass + step, step)

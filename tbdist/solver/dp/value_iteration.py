@@ -14,7 +14,7 @@ from tbdist.solver.dp.bellman import BellmanOperator, BellmanSweep
 from tbdist.solver.dp.correction import CoarseCorrection
 from tbdist.solver.dp.spaces import Space
 from tbdist.solver.numerics.anderson import Anderson
-from tbdist.solver.status import OPTIMAL, ROUND_LIMIT, STALLED, TIME_LIMIT
+from tbdist.solver.status import OPTIMAL, ROUND_LIMIT, STALLED, TIME_LIMIT, IdleCounter
 
 _IDLE_SWEEPS_TO_RESTART = 10
 _IDLE_SWEEPS_TO_STALL = 120
@@ -114,8 +114,7 @@ class ValueIteration:
         self, space: Space, stop: StoppingRule, defect: np.ndarray | None = None
     ) -> tuple[BellmanSweep, str]:
         """Sweeps one space, adding the `defect` if there is one. Returns the last sweep and the reason to stop."""
-        least_span = math.inf
-        idle_sweeps = 0
+        idle = IdleCounter()
         with_correction = True
         while True:
             sweep = self._sweep(space)
@@ -123,19 +122,15 @@ class ValueIteration:
                 sweep = replace(sweep, improved=sweep.improved + defect, error=0.0)
             status = stop.status(*sweep.bounds(space.start, self._discount), self._sweeps)
             span = float(np.ptp(sweep.residual))
-            if span < 0.99 * least_span:
-                least_span = span
-                idle_sweeps = 0
-            else:
-                idle_sweeps += 1
-                if idle_sweeps % _IDLE_SWEEPS_TO_RESTART == 0:
-                    # Neither short cut is sure to help, so try again with the correction switched.
-                    self._anderson.restart()
-                    with_correction = not with_correction
+            idle.update(span)
+            if idle.is_at_multiple_of(_IDLE_SWEEPS_TO_RESTART):
+                # Neither short cut is sure to help, so try again with the correction switched.
+                self._anderson.restart()
+                with_correction = not with_correction
             self._advance(sweep, with_correction)
             if status:
                 return sweep, status
-            if idle_sweeps >= _IDLE_SWEEPS_TO_STALL or span <= sweep.error / 100:
+            if idle.steps >= _IDLE_SWEEPS_TO_STALL or span <= sweep.error / 100:
                 return sweep, STALLED
             del sweep  # frees its arrays before the next are made
 
