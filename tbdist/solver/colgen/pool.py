@@ -21,6 +21,7 @@ from tbdist.model.limits import LIMITED_MEASURES, Prices
 from tbdist.model.policies import Policy
 from tbdist.model.tally import MEASURES
 from tbdist.solver.colgen.choice import Choice, Mix
+from tbdist.solver.colgen.problem import check_growing_groups
 from tbdist.solver.colgen.run import GroupCall, Run
 from tbdist.solver.dp import spaces
 from tbdist.solver.dp.evaluate import codes_on_grid, evaluate, kernel_tolerance
@@ -260,6 +261,7 @@ class PolicyPool:
     def _columns_in_full(self, groups: list[int], prices: Prices, gap: float) -> dict[int, PolicyColumn]:
         """Has these groups solve at the prices. A run that is started again asks the same, and finds them saved."""
         problem = self.run.problem
+        check_growing_groups(problem, len(self.names))
         # Back and forth, so that a process which cannot keep every group's tables starts with those that it has.
         in_turn = groups[::-1] if self.run.rounds % 2 else groups
         calls = {}

@@ -14,6 +14,13 @@ from tbdist.solver.options import SolverOptions
 _PAPER_MOST_ENTRIES = 16_000_000
 _PAPER_MOST_PEOPLE = 200
 
+_HARDLY_ANY_LEAVE = 0.01
+_GROWING_ROUND_FACTOR = 80
+"""What one round takes in a growing group, over its strategy's seconds. It was 45 to 150 in the groups measured."""
+_ROUNDS_PER_LIMIT = 5
+_SOLVES_WITH_CONTACT = 3
+_LONGEST_GROWING_SECONDS = 60
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -70,6 +77,31 @@ def certified_if_affordable(strategy: Strategy, options: SolverOptions, most_sec
     if options.certify == "auto" and is_affordable:
         return replace(strategy, method=CERTIFIED)
     return strategy
+
+
+def check_growing_groups(problem: Problem, limit_count: int) -> None:
+    """Refuses rounds under limits that are expected to take minutes, because of groups that only grow.
+
+    A group that hires, and that hardly anybody leaves, drifts through a tall window for centuries. The coarse grid
+    cannot follow that, so each round takes hundreds of sweeps in place of about ten.
+    """
+    growing = [
+        (model, strategy)
+        for model, strategy in problem.groups
+        if model.dynamics.is_hiring and model.dynamics.leave < _HARDLY_ANY_LEAVE and strategy.is_certified
+    ]
+    rounds = _ROUNDS_PER_LIMIT * limit_count
+    if problem.facility.has_contact:
+        rounds *= _SOLVES_WITH_CONTACT
+    seconds = rounds * _GROWING_ROUND_FACTOR * sum(strategy.seconds for _, strategy in growing)
+    if seconds > _LONGEST_GROWING_SECONDS and problem.options.certify != "always":
+        model, strategy = max(growing, key=lambda group: group[1].seconds)
+        raise InputError(
+            f"leave is {model.dynamics.leave:g} in group {model.name!r}, which hires, so it may grow to "
+            f"{strategy.window.current[1]:,} staff. Under limits, the optimum of groups that only grow may take "
+            "minutes or more. State the share who really leave in a year, or bound such groups with max_current and "
+            "max_undetected. task=compare needs no optimum, and solver.certify=always solves however long it takes."
+        )
 
 
 def _check_size_for_paper(problem: Problem) -> None:
