@@ -9,11 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from samples import SMALL, only, seeded, tiny_facilities, with_groups
 
-from tbdist import Costs
+import tbdist
+from tbdist import Costs, Schedule
 from tbdist.model.batch import group_models
 from tbdist.model.limits import Prices
 from tbdist.model.queue import WaitTable
 from tbdist.solver.dp.bellman import BellmanOperator
+from tbdist.solver.dp.correction import CoarseCorrection
 from tbdist.solver.dp.grid import Grid
 from tbdist.solver.dp.lattice import Lattice
 from tbdist.solver.dp.policies import TablePolicy
@@ -99,3 +101,21 @@ def test_pruning_keeps_every_best_action_under_a_steep_queue(cs):
         assert BellmanOperator(grid, queued, weights).sweep(grid, values).improved == pytest.approx(
             values, rel=1e-9
         )
+
+
+def test_the_iterations_converge_even_if_the_coarse_correction_only_misleads(monkeypatch):
+    facility = replace(with_groups(WARD, max_new=1, max_current=18, max_undetected=6), discount=0.7)
+    brute = oracle.Oracle(facility, facility.groups[0])
+    rng = np.random.default_rng(0)
+
+    def noise(_, residual):
+        return 30 * np.abs(residual).max() * rng.normal(size=residual.shape)
+
+    monkeypatch.setattr(CoarseCorrection, "of_values", noise)
+    monkeypatch.setattr(CoarseCorrection, "of_mass", noise)
+    solution = tbdist.solve(facility)
+    assert solution.status == "optimal"
+    assert solution.lower_bound <= brute.best() <= solution.upper_bound
+    schedule = Schedule("skin", "blood", 2)
+    cost = tbdist.evaluate(facility, schedule).discounted_cost
+    assert cost == pytest.approx(brute.evaluate(schedule)["cost"], rel=1e-3)

@@ -83,6 +83,14 @@ def test_yearly_tests_add_what_two_evaluations_differ_by():
     assert (row.cost_per_qaly, row.pays) == (pytest.approx(net / gained), False)
 
 
+def test_without_routine_tests_today_the_yearly_ones_are_of_the_best_test_at_hire():
+    compared = tbdist.compare(WARD, current=Schedule("skin"))
+    test = compared.schedule["ward"].hire_test
+    yearly, never = (tbdist.evaluate(WARD, s) for s in (Schedule(test, test, 1), Schedule(test)))
+    added = yearly.per_year.false_positives - never.per_year.false_positives
+    assert compared.yearly_tests[0].false_alarms == pytest.approx(added)
+
+
 @pytest.mark.parametrize(
     "task",
     [

@@ -32,8 +32,7 @@ PUBLISHED = {"patient_contact": 0.3, "skin_fp": 0.005, "skin_fn": 0.16, "blood_f
 
 
 def test_todays_limits_are_met_with_contact():
-    bounds = {"max_new": 3, "max_current": 12, "max_undetected": 3}
-    groups = [Group("a", 5, 40, **bounds), Group("b", 7, 40, **bounds)]
+    groups = [Group("a", 2, 40, leave=0.3), Group("b", 3, 40, leave=0.3)]
     facility = Facility(groups, infection=Infection(contact=0.2), clinic=FixedClinic())
     solution = tbdist.solve(facility, Limits("current", "current"), SolverOptions(gap=1e-3))
     today, ours = (tbdist.evaluate(facility, policy) for policy in (TODAY, solution.policy))

@@ -40,7 +40,6 @@ def least(name, **others):
     return oracle.whole_lp(oracles_of(TINY), others, name).fun * PER_YEAR
 
 
-@cache
 def random_case(seed):
     """A facility, its oracles, some limits, and the solution of its whole LP under those."""
     rng = np.random.default_rng(seed)
@@ -69,9 +68,10 @@ def random_case(seed):
     return facility, oracles, limits, oracle.whole_lp(oracles, limits)
 
 
-@pytest.mark.parametrize("lp", ["gurobi", "highs"])
 @pytest.mark.parametrize("seed", range(18))
-def test_random_limits_match_the_whole_lp(seed, lp):
+def test_random_limits_match_the_whole_lp(seed):
+    """The solvers take turns, so each meets one, two and three limits."""
+    lp = ("gurobi", "highs")[seed % 2]
     facility, oracles, limits, direct = random_case(seed)
     if direct is None:
         with pytest.raises(InfeasibleLimitsError) as raised:

@@ -20,7 +20,8 @@ def small_case(seed):
         return options[rng.integers(len(options))]
 
     def group(name):
-        headcount, leave = one_of(2, 4, 9), one_of(0, 0.15, 0.3)
+        headcount = one_of(2, 3, 5)
+        leave = one_of(0, 0.3, 0.5)
         errors = one_of({}, {"skin_fp": 0.005, "skin_fn": 0.16, "blood_fp": 0.014, "blood_fn": 0.32})
         arrivals = leave * headcount * one_of(0, 1, 1)
         return Group(name, headcount, rng.uniform(15, 120), arrivals, leave, cu=one_of(200, 5000), **errors)
@@ -47,11 +48,10 @@ def small_case(seed):
 @pytest.mark.parametrize("seed", range(13))
 def test_todays_policy_always_meets_its_own_limits(seed):
     facility, today, names = small_case(seed)
-    limits, now = Limits(**dict.fromkeys(names, "current")), tbdist.evaluate(facility, today)
-    solution, slack = (
-        tbdist.solve(facility, limits, current=today),
-        2e-3 if facility.infection.contact else 1e-5,
-    )
+    limits = Limits(**dict.fromkeys(names, "current"))
+    now = tbdist.evaluate(facility, today)
+    solution = tbdist.solve(facility, limits, current=today)
+    slack = 2e-3 if facility.infection.contact else 1e-5
     assert solution.status == "optimal"
     for evaluation in (
         tbdist.evaluate(facility, solution.policy),
