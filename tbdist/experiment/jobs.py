@@ -1,6 +1,5 @@
 """Runs the jobs that a run's folder does not already hold. A job's key is a hash of its inputs."""
 
-import json
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,8 +9,8 @@ from tbdist.engine import Engine
 from tbdist.parallel.options import node_name
 from tbdist.parallel.runtime import Runtime
 from tbdist.parallel.workers import Failure
-from tbdist.storage.manifest import SUMMARY
-from tbdist.storage.store import VALUE, Store, decode, encode, entry_files
+from tbdist.storage.manifest import VALUE
+from tbdist.storage.store import Store, StoreEntry, encode, entry_files
 
 JOBS = "jobs"
 """The folder that keeps a run's jobs."""
@@ -47,6 +46,10 @@ def _run_job(
     return entry_files(key, summary, files)
 
 
+def _outcome_of(entry: StoreEntry) -> Outcome:
+    return Outcome(entry.summary, exit_status=entry.summary["exit_status"], value=entry.value)
+
+
 def run_jobs(
     function: Callable[..., Outcome],
     keys: Sequence[str],
@@ -58,8 +61,8 @@ def run_jobs(
 ) -> Iterator[tuple[str, Outcome | Failure]]:
     """Yields each distinct key with its job's outcome, less its files, or its failure. The order is not fixed.
 
-    A job is `function(engine, *arguments(key))`. Jobs that failed or stopped short run again. Without a folder,
-    nothing is kept.
+    A job is `function(engine, *arguments(key))`. One that failed, stopped short or is damaged runs again. Without a
+    folder, nothing is kept.
 
     Args:
         inputs: The user's files, which are never written over.
@@ -69,8 +72,9 @@ def run_jobs(
     store = Store(runtime.folder / JOBS, kinds) if runtime.folder else None
     missing = []
     for key in keys:
-        if store and (summary := store.summary(key)):
-            yield key, Outcome(summary, value=store.value(key) if VALUE in summary["files"] else None)
+        entry = store.finished(key) if store else None
+        if entry:
+            yield key, _outcome_of(entry)
         else:
             missing.append(key)
     done = len(keys) - len(missing)
@@ -84,10 +88,7 @@ def run_jobs(
     calls = ((key, (function, key, store is not None, *arguments(key))) for key in missing)
     for key, result in workers.run(_run_job, calls, len(missing)):
         if store and not isinstance(result, Failure):
-            store.save(key, result, inputs)
-            summary = json.loads(result[SUMMARY])
-            value = decode(result[VALUE], kinds) if VALUE in result else None
-            result = Outcome(summary, exit_status=summary["exit_status"], value=value)
+            result = _outcome_of(store.save(key, result, inputs))
         done += 1
         runtime.progress.step(label, done, len(keys))
         yield key, result

@@ -1,97 +1,135 @@
 """Puts a run's files in a folder, in place of an earlier run's and of nothing else."""
 
-import itertools
+import errno
 import json
 import os
-import shutil
-import uuid
-from collections.abc import Callable, Collection, Iterable, Mapping
+import warnings
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from tbdist.errors import InputError, TbdistError
-from tbdist.storage.manifest import KEPT, SUMMARY, checksum, has_checksum, recorded_files, sealed
-from tbdist.storage.swap import exchange, held
+from tbdist.storage.manifest import KEPT, READ_BACK, SUMMARY, checksum, file_checksum, recorded_files, sealed
+from tbdist.storage.swap import (
+    CHANGED,
+    EARLIER,
+    NEW,
+    Swap,
+    check_writable,
+    create_folder,
+    exchange,
+    exists,
+    is_in_use,
+    other_name,
+    partial_path,
+    remove_leftovers,
+)
 
 _NAMES_SHOWN = 4
 
 
-def write_atomically(path: Path, content: bytes) -> None:
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(content)
-        os.replace(partial, path)
-    except OSError as error:
-        raise TbdistError(f"{path} cannot be written: {error.strerror}.") from None
-    finally:
-        with suppress(OSError):
-            partial.unlink(missing_ok=True)
+def _real_path(path: Path) -> str:
+    """Returns what is the same for every spelling of a file's path, and through links.
 
-
-def _identity(path: Path) -> tuple[int, int] | None:
-    """The same for every spelling of a file's name, and through links."""
-    try:
-        found = path.stat()
-    except OSError:
-        return None
-    return found.st_dev, found.st_ino
+    Case is ignored everywhere, since a network drive may ignore it on any system.
+    """
+    return os.path.realpath(path).casefold()
 
 
 class _Contents:
-    """Whose each file in a folder is."""
+    """Knows whose each file in a folder is."""
 
     def __init__(self, folder: Path, inputs: Collection[Path]) -> None:
-        self._folder, self._inputs = folder, set(map(_identity, inputs)) - {None}
+        self.folder = folder
         self.recorded = recorded_files(folder)
+        self._inputs = {_real_path(path) for path in inputs}
 
     def has(self, name: str) -> bool:
-        return os.path.lexists(self._folder / name)
+        return exists(self.folder / name)
 
     def is_input(self, name: str) -> bool:
-        return name != SUMMARY and _identity(self._folder / name) in self._inputs
+        return name != SUMMARY and _real_path(self.folder / name) in self._inputs
 
-    def is_intact(self, name: str) -> bool:
-        path = self._folder / name
-        return not path.is_symlink() and has_checksum(path, self.recorded[name])
+    def is_unchanged(self, name: str) -> bool:
+        """Says whether a run wrote the file, and it is still as it was saved."""
+        path = self.folder / name
+        return name in self.recorded and not path.is_symlink() and file_checksum(path) == self.recorded[name]
 
     def refuse_to_overwrite(self, names: Iterable[str]) -> None:
-        foreign = [n for n in names if self.has(n) and n not in self.recorded and not self.is_input(n)]
-        if foreign:
-            shown = ", ".join(foreign[:_NAMES_SHOWN]) + ", ..." * (len(foreign) > _NAMES_SHOWN)
-            raise InputError(
-                f"{self._folder} already holds {shown}, which no run of this tbdist is known to have written and "
-                "this one would overwrite. Move what you want to keep, or choose another folder."
-            )
+        """Raises `InputError` if a file of the user's has one of the names, and is no input."""
+        present = [name for name in names if self.has(name)]
+        foreign = [name for name in present if name not in self.recorded and not self.is_input(name)]
+        if not foreign:
+            return
+        shown = ", ".join(foreign[:_NAMES_SHOWN])
+        if len(foreign) > _NAMES_SHOWN:
+            shown += ", ..."
+        raise InputError(
+            f"{self.folder} already holds {shown}, which no run of this tbdist is known to have written and "
+            "this one would overwrite. Move what you want to keep, or choose another folder."
+        )
 
 
 def check_folder(folder: Path, setting: str, names: Iterable[str], inputs: Collection[Path]) -> None:
     """Finds out before the work what `save` would find after it. `names` are those files that are known by now."""
+    needed = [SUMMARY, *names]
+
+    def check(swap: Swap) -> None:
+        contents = _Contents(folder, inputs)
+        check_writable(folder, contents.recorded)
+        contents.refuse_to_overwrite(needed)
+
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with held(folder):
-            contents = _Contents(folder, inputs)
-            for place in {
-                folder,
-                *((folder / name).parent for name in contents.recorded if contents.has(name)),
-            }:
-                probe = place / f".{uuid.uuid4().hex}.partial"
-                probe.touch()
-                probe.unlink()
+        exchange(folder, {}, check)
     except OSError as error:
-        place = Path(error.filename or folder)
-        inner = f" in {place.parent.name}" if place.suffix == ".partial" and place.parent != folder else ""
         raise InputError(
-            f"{setting} is {folder}, but it must be a writable folder: {error.strerror}{inner}."
+            f"{setting} is {folder}, but it must be a writable folder: {error.strerror}."
         ) from None
-    contents.refuse_to_overwrite([SUMMARY, *names])
 
 
-def _other_name(name: str, word: str, is_taken: Callable[[str], bool]) -> str:
-    path = PurePosixPath(name)
-    stems = (f"{path.stem}_{word}{k if k > 1 else ''}" for k in itertools.count(1))
-    return next(other for stem in stems if not is_taken(other := str(path.with_stem(stem))))
+def _make_way(swap: Swap, contents: _Contents, names: Collection[str]) -> None:
+    """Withdraws the earlier run's unchanged files, and the changed ones that have one of the names."""
+    for name in dict.fromkeys([SUMMARY, *contents.recorded, *names]):
+        if not contents.has(name) or contents.is_input(name):
+            continue
+        if contents.is_unchanged(name):
+            swap.withdraw(name, EARLIER)
+        elif name in names:
+            swap.withdraw(name, CHANGED)
+        if name in names and contents.has(name) and PurePosixPath(name).name in READ_BACK:
+            raise OSError(errno.EBUSY, f"{name} is in use")
+
+
+def _avoid_what_stays(swap: Swap, contents: _Contents, files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Returns the files under names that are free. An input, or a file that is in use, keeps its name."""
+    placed = dict(files)
+
+    def is_taken(name: str) -> bool:
+        return name in files or name in placed or contents.has(name)
+
+    for name, content in files.items():
+        if not contents.has(name):
+            continue
+        swap.drop(name)
+        del placed[name]
+        is_input = contents.is_input(name)
+        if is_input and file_checksum(contents.folder / name) == checksum(content):
+            continue
+        other = other_name(name, NEW, is_taken)
+        swap.add(other, content)
+        placed[other] = content
+        reason = "is an input" if is_input else "is open in another program"
+        swap.notes.append(f"{name} {reason}, so it stays as it is. This run's own is {other}.")
+    return placed
+
+
+def _save_in_subfolder(folder: Path, files: Mapping[str, bytes]) -> Path:
+    """Saves a whole run in a new folder inside this one, and returns that."""
+    while True:
+        subfolder = _other_path(folder / "run", NEW)
+        if create_folder(subfolder, files):
+            return subfolder
 
 
 def save(
@@ -101,52 +139,89 @@ def save(
     inputs: Collection[Path] = (),
     is_job: bool = False,
 ) -> list[str]:
-    """Replaces the folder's run, and gives notes for the user. Only unchanged files of that run are removed.
+    """Replaces the folder's run, and returns notes for the user. Only unchanged files of earlier runs are removed.
 
-    The run's `inputs` stay as they are. A file of the user's that is in the way is refused. A job's folder has a
-    name that we chose, so what is in the way there is the wreck of an earlier try, and is set aside.
+    Args:
+        inputs: The run's own input files, which stay as they are.
+        is_job: Whether we chose the folder's name. What is in the way is then the wreck of an earlier try, and is
+            set aside.
+
+    Raises:
+        InputError: A file of the user's is in the way.
+        TbdistError: The earlier run cannot be replaced. If that is because it is in use, the message names the
+            subfolder that has this one.
     """
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise TbdistError(f"{folder} cannot be written: {error.strerror}.") from None
-    with held(folder):
-        contents, new, renamed, notes = _Contents(folder, inputs), dict(files), {}, []
+    names = dict.fromkeys([SUMMARY, *files])
+
+    def replace_run(swap: Swap) -> None:
+        contents = _Contents(folder, inputs)
         if not is_job:
-            contents.refuse_to_overwrite([SUMMARY, *files])
-        intact = dict.fromkeys(filter(contents.is_intact, contents.recorded))
-        kept = {name: checksum((folder / name).read_bytes()) for name in filter(contents.is_input, intact)}
-        old = {name: None for name in intact if name not in kept}
-        for name in (name for name in (SUMMARY, *files) if contents.has(name) and name not in old):
-            if not contents.is_input(name):
-                renamed[name] = _other_name(name, "changed", lambda n: n in new or contents.has(n))
-                notes.append(f"{name} was changed after the earlier run, so it is kept as {renamed[name]}.")
-            elif not has_checksum(folder / name, checksum(new.pop(name))):
-                other = _other_name(name, "new", lambda n: n in new or (contents.has(n) and n not in old))
-                new[other] = files[name]
-                notes.append(f"{name} is an input, so it stays as it is. This run's own is {other}.")
-        exchange(folder, list(old), renamed, sealed({**summary, **({KEPT: kept} if kept else {})}, new))
+            contents.refuse_to_overwrite(names)
+        check_writable(folder, files)
+        _make_way(swap, contents, names)
+        placed = _avoid_what_stays(swap, contents, files)
+        # So that a later run still knows them as ours.
+        kept = {name: saved for name, saved in contents.recorded.items() if contents.has(name)}
+        record = {**summary, KEPT: kept} if kept else summary
+        swap.add(SUMMARY, sealed(record, placed)[SUMMARY])
+        swap.commit()
+
+    try:
+        notes = exchange(folder, files, replace_run)
+    except OSError as error:
+        message = f"{folder} cannot be written: {error.strerror}."
+        if os.path.lexists(folder / SUMMARY):
+            message += " The earlier run there is unchanged."
+        if is_in_use(error):
+            with suppress(OSError):
+                message += f" This run is saved in {_save_in_subfolder(folder, sealed(summary, files))}."
+        raise TbdistError(message) from None
+    remove_leftovers(folder)
     return notes
 
 
 def save_job(folder: Path, files: Mapping[str, bytes], inputs: Collection[Path] = ()) -> None:
     """Saves files that are already `sealed`. A large sweep waits for this, so a new folder takes a short cut."""
-    if os.path.lexists(folder):
-        others = {name: content for name, content in files.items() if name != SUMMARY}
-        save(folder, json.loads(files[SUMMARY]), others, inputs, is_job=True)
-        return
-    partial = os.path.join(folder.parent, f".{folder.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
-        os.makedirs(partial)
-        for inner in {os.path.dirname(name) for name in files} - {""}:
-            os.makedirs(os.path.join(partial, inner), exist_ok=True)
-        for name, content in files.items():
-            with open(os.path.join(partial, name), "wb") as file:
-                file.write(content)
-        os.rename(partial, folder)
-    except BaseException as error:
-        shutil.rmtree(partial, ignore_errors=True)
-        if not isinstance(error, OSError):
+        if create_folder(folder, files):
+            return
+        if not folder.is_dir():
+            folder.rename(_other_path(folder, CHANGED))
+    except OSError as error:
+        raise TbdistError(f"{folder} cannot be written: {error.strerror}.") from None
+    others = {name: content for name, content in files.items() if name != SUMMARY}
+    save(folder, json.loads(files[SUMMARY]), others, inputs, is_job=True)
+
+
+def write_atomically(path: Path, content: bytes) -> Path:
+    """Writes one file in place of any of that name, and returns its path.
+
+    If the old one is in use, the new one gets another name, with a warning.
+    """
+    partial = partial_path(path.parent)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(content)
+        return _replace_unless_in_use(partial, path)
+    except OSError as error:
+        raise TbdistError(f"{path} cannot be written: {error.strerror}.") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink(missing_ok=True)
+
+
+def _replace_unless_in_use(source: Path, target: Path) -> Path:
+    try:
+        return source.replace(target)
+    except OSError as error:
+        if not is_in_use(error):
             raise
-        if not (folder / SUMMARY).is_file():  # or another run has just saved the same job
-            raise TbdistError(f"{folder} cannot be written: {error.strerror}.") from None
+    other = source.rename(_other_path(target, NEW))
+    warnings.warn(
+        f"{target} is open in another program, so the new one is saved as {other.name}.", stacklevel=4
+    )
+    return other
+
+
+def _other_path(path: Path, word: str) -> Path:
+    return path.with_name(other_name(path.name, word, lambda name: exists(path.with_name(name))))

@@ -51,7 +51,7 @@ def read_json(path: Path) -> dict[str, Any]:
     """Reads a file that `json_bytes` made, or raises `InputError`."""
     try:
         content = json.loads(path.read_bytes())
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"{path} cannot be read as JSON: {error}") from None
     _check_version(content.get(_VERSION_KEY) if isinstance(content, dict) else None, path)
     return content

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,7 @@ from tbdist.solver.dp.policies import TablePolicy
 from tbdist.solver.dp.window import Window
 from tbdist.solver.optimum import GroupSolution, LimitResult, Optimum, Unmixed
 from tbdist.storage.formats import Row, read_json, read_parquet
-from tbdist.storage.manifest import SUMMARY, first_damaged
+from tbdist.storage.manifest import POLICIES, SUMMARY, first_damaged
 from tbdist.storage.policies import (
     OPTIMAL_ROLE,
     UNMIXED_ROLE,
@@ -28,9 +27,8 @@ from tbdist.storage.policies import (
     restore_policies,
     table_files,
 )
-from tbdist.storage.swap import held
+from tbdist.storage.swap import recover
 
-POLICIES = "rules.parquet"
 SCHEDULE_COLUMNS = ("group", "hire_test", "staff_test", "every", "discounted_cost")
 
 # The fields that a summary holds as they are.
@@ -165,10 +163,9 @@ def _matches_other_files(solution: Optimum, record: Mapping[str, Any], folder: P
 
 def read_optimum(folder: Path) -> Optimum:
     """Opens the optimum that a run saved, in any format. Raises `InputError` if there is none, or it is damaged."""
-    # The summary is missing if a run is putting its files in place, or was killed while it did.
-    with nullcontext() if (folder / SUMMARY).is_file() else held(folder):
-        if not (folder / SUMMARY).is_file():
-            raise InputError(f"{folder} has no {SUMMARY}, so it holds no finished run.")
+    recover(folder)
+    if not (folder / SUMMARY).is_file():
+        raise InputError(f"{folder} has no {SUMMARY}, so it holds no finished run.")
     record = read_json(folder / SUMMARY)
     names = record.get("files")
     if isinstance(names, list) and POLICIES not in names:

@@ -7,21 +7,25 @@ its files. A sweep's jobs, a sensitivity's batches and a solve's groups are all 
 import io
 import json
 import re
-import shutil
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tbdist.storage.fingerprint import fingerprint
 from tbdist.storage.folder import save_job
-from tbdist.storage.manifest import first_damaged, own_summary, sealed
+from tbdist.storage.manifest import SUMMARY, VALUE, checksum, is_sealed, sealed
+from tbdist.storage.swap import delete, recover, remove_leftovers
 
-VALUE = "value.npz"
-"""The file of an entry that holds a Python value."""
+
+class StoreEntry(NamedTuple):
+    """A piece of work as it is kept. `value` is None if it has none."""
+
+    summary: dict[str, Any]
+    value: Any
 
 
 class Store:
@@ -32,40 +36,64 @@ class Store:
         self._kinds = kinds
         # A new store holds nothing of an earlier run, and need not be searched.
         self._is_new = not folder.is_dir()
+        remove_leftovers(folder)
 
-    def summary(self, key: str) -> dict[str, Any] | None:
-        """Returns the summary of an entry that an earlier run finished, unless any of its files is damaged."""
-        summary = None if self._is_new else own_summary(self.folder / key)
-        if summary is None or summary.get("input_hash") != key or summary.get("exit_status"):
+    def finished(self, key: str) -> StoreEntry | None:
+        """Returns the entry if an earlier run finished it, and not a byte of its files has changed since."""
+        if self._is_new:
             return None
-        return None if first_damaged(self.folder / key, summary, summary["files"]) else summary
+        folder = self.folder / key
+        recover(folder)
+        files = _undamaged_files(folder)
+        if files is None:
+            return None
+        remove_leftovers(folder)
+        entry = self._entry(files)
+        if entry.summary.get("input_hash") != key or entry.summary.get("exit_status"):
+            return None
+        return entry
 
-    def value(self, key: str) -> Any:
-        """Returns the value of an entry that has a `summary`."""
-        return decode((self.folder / key / VALUE).read_bytes(), self._kinds)
-
-    def save(self, key: str, files: Mapping[str, bytes], inputs: Collection[Path] = ()) -> None:
+    def save(self, key: str, files: Mapping[str, bytes], inputs: Collection[Path] = ()) -> StoreEntry:
         """Saves the files that `entry_files` made. The user's `inputs` are never written over."""
         save_job(self.folder / key, files, inputs)
+        return self._entry(files)
+
+    def _entry(self, files: Mapping[str, bytes]) -> StoreEntry:
+        value = decode(files[VALUE], self._kinds) if VALUE in files else None
+        return StoreEntry(json.loads(files[SUMMARY]), value)
 
     def get(self, inputs: tuple) -> Any:
         """Returns the value that an earlier run `put` for these inputs, or None."""
-        if self._is_new:
-            return None
-        key = fingerprint(*inputs)
-        return None if self.summary(key) is None else self.value(key)
+        entry = None if self._is_new else self.finished(fingerprint(*inputs))
+        return entry.value if entry else None
 
     def put(self, inputs: tuple, result: Any) -> None:
         key = fingerprint(*inputs)
-        self.save(key, entry_files(key, {}, {VALUE: encode(result)}))
+        save_job(self.folder / key, entry_files(key, {}, {VALUE: encode(result)}))
 
     def discard(self) -> None:
         """Removes the entries. Only what is named by a fingerprint goes, in case the user has such a folder."""
         with suppress(OSError):
             for path in list(self.folder.iterdir()):
-                if re.fullmatch(r"\.?[0-9a-f]{20}(\..+)?", path.name):
-                    shutil.rmtree(path) if path.is_dir() else path.unlink()
+                if re.fullmatch(r"[0-9a-f]{20}", path.name):
+                    delete(path)
             self.folder.rmdir()
+
+
+def _undamaged_files(folder: Path) -> dict[str, bytes] | None:
+    """Returns the files of an entry, or None if any is missing or is not as it was saved."""
+    try:
+        files = {SUMMARY: (folder / SUMMARY).read_bytes()}
+        if not is_sealed(files[SUMMARY]):
+            return None
+        summary = json.loads(files[SUMMARY])
+        for name in summary["files"]:
+            files[name] = (folder / name).read_bytes()
+            if checksum(files[name]) != summary["checksums"][name]:
+                return None
+    except OSError:
+        return None
+    return files
 
 
 def entry_files(key: str, summary: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str, bytes]:
@@ -79,8 +107,9 @@ def encode(value: Any) -> bytes:
 
     def described(part: Any) -> Any:
         if isinstance(part, np.ndarray):
-            arrays[str(len(arrays))] = part
-            return {"array": str(len(arrays) - 1)}
+            name = str(len(arrays))
+            arrays[name] = part
+            return {"array": name}
         if is_dataclass(part):
             members = {spec.name: described(getattr(part, spec.name)) for spec in fields(part)}
             return {"record": type(part).__name__, "members": members}

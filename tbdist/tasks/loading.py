@@ -1,6 +1,7 @@
 """Saves a solution to a folder, and opens a saved run."""
 
 import os
+import warnings
 from pathlib import Path
 
 from tbdist.storage.folder import save
@@ -37,4 +38,5 @@ def save_run(solution: Solution, folder: str | os.PathLike[str]) -> None:
         InputError: A file that no run wrote is in the way.
         TbdistError: The folder cannot be written.
     """
-    save(Path(folder), solution_record(solution), solution_files(solution))
+    for note in save(Path(folder), solution_record(solution), solution_files(solution)):
+        warnings.warn(note, stacklevel=2)

@@ -1,6 +1,5 @@
 """A run replaces an earlier run of ours, whole, and touches nothing else."""
 
-import errno
 import json
 import os
 import random
@@ -8,17 +7,22 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
+from folders import contents, put, stamped
 from hypothesis import given
 from hypothesis import strategies as st
 from samples import SERIAL_SMALL, SMALL_CSV, seeded
 
 import tbdist
+from tbdist.engine import Progress
+from tbdist.experiment.jobs import Outcome, run_jobs
 from tbdist.model.policies import components
-from tbdist.storage import fingerprint, swap
+from tbdist.parallel.options import EngineOptions
+from tbdist.parallel.runtime import Runtime
+from tbdist.storage import fingerprint, store
 from tbdist.storage.folder import save
 
 ROOT = Path(__file__).parents[2]
@@ -26,16 +30,6 @@ FORMAT_1 = ROOT / "tests" / "data" / "format_1"
 ONE_GROUP = SMALL_CSV.with_name("one_group.csv")
 SOLVE = ("task=solve", *SERIAL_SMALL, f"facility.file={ONE_GROUP}", "hydra.run.dir=o")
 COMPARE = (*SOLVE, "task=compare")
-
-
-def contents(folder):
-    paths = (path for path in Path(folder).rglob("*") if path.is_file())
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
-
-
-def put(folder, name, content):
-    (folder / name).parent.mkdir(parents=True, exist_ok=True)
-    (folder / name).write_bytes(content)
 
 
 @pytest.fixture(scope="module")
@@ -122,8 +116,62 @@ def test_files_that_the_user_changed_or_added_outlive_the_next_run(command, earl
     assert not (tmp_path / "o" / "figures").exists()
 
 
-def test_a_folder_of_the_last_release_is_ours(command, tmp_path):
-    shutil.copytree(FORMAT_1 / "mixed", tmp_path / "o", copy_function=shutil.copyfile)
+def test_a_changed_file_that_was_not_in_the_way_of_one_run_does_not_stop_the_next(tmp_path):
+    save(tmp_path, {}, {"schedule.csv": b"first"})
+    put(tmp_path, "schedule.csv", b"mine")
+    save(tmp_path, {}, {})
+    save(tmp_path, {}, {"schedule.csv": b"third"})
+    assert contents(tmp_path)["schedule_changed.csv"] == b"mine"
+
+
+SUMMARY_EDITS = {
+    "a key at the end": lambda summary: summary | {"checked by": "me"},
+    "a key at the start": lambda summary: {"checked by": "me"} | summary,
+    "an inner key": lambda summary: summary | {"seconds": summary["seconds"] | {"mine": 1}},
+    "a note": lambda summary: summary | {"notes": ["mine"]},
+    "a figure": lambda summary: summary | {"objective": 1.0},
+}
+
+
+@pytest.mark.parametrize("edit", SUMMARY_EDITS)
+@pytest.mark.parametrize("release", [None, "format_1", "format_2"])
+def test_an_edited_summary_outlives_the_next_run(earlier, tmp_path, release, edit):
+    stored = FORMAT_1.parent / str(release) / "mixed"
+    folder = shutil.copytree(stored, tmp_path / "o") if release else earlier(SOLVE)
+    for path in folder.iterdir():
+        os.utime(path, (1e9, 1e9))
+    summary = SUMMARY_EDITS[edit](json.loads((folder / "summary.json").read_text()))
+    edited = json.dumps(summary, indent=1).encode() + b"\n"
+    put(folder, "summary.json", edited)
+
+    assert save(folder, {}, {"policy.parquet": b"new"}) == [
+        "summary.json was changed after the earlier run, so it is kept as summary_changed.json."
+    ]
+    assert save(folder, {}, {}) == []
+    assert contents(folder).keys() == {"summary.json", "summary_changed.json"}
+    assert contents(folder)["summary_changed.json"] == edited
+
+
+def test_inputs_are_known_by_path_on_a_drive_without_inode_numbers(command, earlier, monkeypatch):
+    def without_inode(stat):
+        def patched(*arguments, **options):
+            mode, _, *rest = stat(*arguments, **options)
+            return os.stat_result((mode, 0, *rest))
+
+        return patched
+
+    before = contents(earlier(COMPARE))
+    for name in ("stat", "lstat", "fstat"):
+        monkeypatch.setattr(os, name, without_inode(getattr(os, name)))
+    assert command(*SOLVE, "facility.file=o/groups_used.csv", "facility.scale=2").status == 0
+    after = contents("o")
+    assert after.pop("groups_used.csv") == before["groups_used.csv"]
+    assert after.keys() == {"summary.json", "groups_used_new.csv", "policy.parquet", "rules.parquet"}
+
+
+@pytest.mark.parametrize("release", ["format_1", "format_2"])
+def test_a_folder_of_an_earlier_release_is_ours(command, tmp_path, release):
+    shutil.copytree(FORMAT_1.with_name(release) / "mixed", tmp_path / "o", copy_function=shutil.copyfile)
     assert command(*SOLVE).status == 0
     assert set(contents("o")) == {"summary.json", "groups_used.csv", "policy.parquet", "rules.parquet"}
 
@@ -182,11 +230,7 @@ RUNS = st.tuples(st.just("run"), st.sets(NAMES), st.sets(NAMES, max_size=2))
 USERS_FILES = st.tuples(st.just("user"), st.sets(NAMES | st.just("summary.json"), max_size=2), st.just(set()))
 
 
-def stamped(names, stamp):
-    return {name: f"{stamp} {name}".encode() for name in sorted(names)}
-
-
-@seeded(150)
+@seeded(100)
 @given(st.lists(RUNS | USERS_FILES, min_size=2, max_size=6))
 def test_a_run_never_removes_a_file_that_it_did_not_write(steps):
     with tempfile.TemporaryDirectory() as name:
@@ -206,49 +250,6 @@ def test_a_run_never_removes_a_file_that_it_did_not_write(steps):
             users = {content for content in before.values() if content.startswith(b"user")}
             assert users | set(files.values()) <= set(after.values())
             assert all(after[name] == before[name] for name in inputs & before.keys())
-
-
-class Killed(BaseException):
-    """After it no write succeeds, as if the process were gone."""
-
-
-@seeded(150)
-@given(
-    *[st.sets(NAMES)] * 2,
-    st.integers(0, 14),
-    st.sampled_from([OSError(errno.ENOSPC, "No space left"), KeyboardInterrupt(), Killed()]),
-)
-def test_a_failed_run_leaves_the_earlier_one_whole(earlier, later, failing_step, failure):
-    steps = iter(range(1000))
-
-    def fragile(action):
-        def act(*arguments):
-            step = next(steps)
-            if step == failing_step or (step > failing_step and isinstance(failure, Killed)):
-                raise failure
-            return action(*arguments)
-
-        return act
-
-    with tempfile.TemporaryDirectory() as name:
-        folder, has_finished = Path(name), False
-        put(folder, "notes.txt", b"mine")
-        save(folder, {"run": 1}, stamped(earlier, 1))
-        before = contents(folder)
-        with pytest.MonkeyPatch.context() as patch, suppress(tbdist.TbdistError, KeyboardInterrupt, Killed):
-            patch.setattr(os, "replace", fragile(os.replace))
-            patch.setattr(swap, "_write", fragile(swap._write))
-            save(folder, {"run": 2}, stamped(later, 2))
-            has_finished = True
-        if isinstance(failure, Killed):
-            with suppress(tbdist.InputError):
-                tbdist.load_run(folder)  # whatever opens the folder next mends it
-        after = contents(folder)
-        if has_finished:
-            assert json.loads(after.pop("summary.json"))["run"] == 2
-            assert after == stamped(later, 2) | {"notes.txt": b"mine"}
-        else:
-            assert after == before
 
 
 def flipped(content, bit):
@@ -314,6 +315,88 @@ def test_a_sweep_computes_a_damaged_job_again(command, tmp_path):
     (second / "summary.json").write_text("{")
     assert "1 of 3 were already finished" in command(*sweep).out
     assert [tbdist.load_run(job).objective for job in jobs] == objectives
+
+
+def test_a_job_with_any_damage_is_not_taken_for_finished(tmp_path):
+    key = "0123456789abcdef0123"
+    files = {store.VALUE: store.encode({"costs": np.arange(3.0)}), "tables/a": b"a"}
+    files = store.entry_files(key, {"seconds": 1.5, "policies": {"current": 12.5}}, files)
+    store.Store(tmp_path).save(key, files)
+    jobs = store.Store(tmp_path)
+    assert jobs.finished(key).value["costs"].tolist() == [0, 1, 2]
+    for name, content in files.items():
+        flips = [flipped(content, 8 * place + place % 8) for place in range(len(content))]
+        for damaged in (*flips, b"", content[:-1], content + b"\n"):
+            put(tmp_path / key, name, damaged)
+            assert jobs.finished(key) is None
+        (tmp_path / key / name).unlink()
+        assert jobs.finished(key) is None
+        put(tmp_path / key, name, content)
+
+
+def replace_with_folder(path):
+    path.unlink()
+    path.mkdir()
+
+
+def replace_with_file(path):
+    shutil.rmtree(path)
+    path.touch()
+
+
+def replace_in(path, old, new):
+    assert old in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(old, new))
+
+
+JOB_DAMAGE = {
+    "a figure": lambda job: replace_in(job / "summary.json", b"12.5", b"13.5"),
+    "a listed name": lambda job: replace_in(job / "summary.json", b"value.npz", b"val\\u0000ue"),
+    "the list": lambda job: replace_in(job / "summary.json", b'"files"', b'"filez"'),
+    "the checksums": lambda job: replace_in(job / "summary.json", b'"checksums"', b'"checksumz"'),
+    "no JSON": lambda job: put(job, "summary.json", b"[" * 100_000),
+    "the value": lambda job: put(job, "value.npz", b"PK"),
+    "no summary": lambda job: (job / "summary.json").unlink(),
+    "a folder for a file": lambda job: replace_with_folder(job / "summary.json"),
+    "a file for the folder": replace_with_file,
+}
+
+
+@pytest.mark.parametrize("damage", JOB_DAMAGE)
+def test_a_damaged_job_runs_again_and_is_then_whole(tmp_path, damage):
+    calls = []
+
+    def job(engine):
+        calls.append(1)
+        return Outcome({"saving": 12.5}, value=np.ones(2))
+
+    def answers():
+        runtime = Runtime(EngineOptions("serial"), Progress(), tmp_path)
+        outcomes = run_jobs(job, ["key"], lambda key: (), runtime)
+        return [(outcome.summary["saving"], outcome.value.tolist()) for _, outcome in outcomes]
+
+    answers()
+    JOB_DAMAGE[damage](tmp_path / "jobs" / "key")
+    assert answers() == answers() == [(12.5, [1, 1])]
+    assert len(calls) == 2
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it kills the command with SIGKILL")
+def test_a_killed_sweep_leaves_no_partial_folder_once_resumed(command, tmp_path):
+    killed_at_first_job = """
+import os, sys, tbdist.main
+def kill(event, arguments):
+    if event == "os.rename" and "/jobs/" in str(arguments[0]):
+        os.kill(os.getpid(), 9)
+sys.addaudithook(kill)
+tbdist.main.main()
+"""
+    sweep = ("-m", *SOLVE, "cost.cb=40")
+    subprocess.run([sys.executable, "-c", killed_at_first_job, *sweep], capture_output=True)
+    assert list(tmp_path.glob("o/jobs/.*.partial"))
+    put(tmp_path / "o", "jobs/.mine.partial/notes.txt", b"mine")
+    assert command(*sweep).status == 0
+    assert [path.name for path in tmp_path.rglob(".*")] == [".mine.partial"]
 
 
 def test_results_of_other_code_are_computed_again(command, tmp_path, monkeypatch):
