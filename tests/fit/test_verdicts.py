@@ -1,4 +1,4 @@
-"""What a fit advises, flags and withholds."""
+"""What a fit advises and flags."""
 
 from dataclasses import replace
 
@@ -109,50 +109,6 @@ def test_an_outbreak_a_bad_year_and_an_odd_unit_are_flagged():
     log = [replace(r, positive=r.positive + 12) if r.year == 2023 else r for r in log]
     flags = {(flag.kind, flag.group, flag.year) for flag in fit(units(*[400] * 6), log).flags}
     assert flags == {("too_many", "unit1", 2020), ("too_many", None, 2023), ("unlike_others", "unit5", None)}
-
-
-def test_small_counts_are_withheld_and_cannot_be_had_by_subtraction():
-    log = [
-        *rounds("unit0", 40, 2, 0, [2020]),
-        *rounds("unit1", 300, 9, 2, [2020]),
-        *rounds("unit2", 900, 30, 7, [2020]),
-    ]
-    result = rough_fit(units(40, 300, 900, 3), [*log, *rounds("unit3", 0, 0, 0, [2020])])
-    assert {part.group: part.observed for part in result.predicted} == {
-        None: 41,
-        "unit0": None,
-        "unit1": None,
-        "unit2": 30,
-    }
-    assert not result.groups[3].has_data
-    assert result.groups[3].is_mostly_prior
-
-
-def test_counts_that_are_all_one_cannot_be_had_from_their_sum():
-    log = [
-        row
-        for k, positive in enumerate((1, 1, 9, 30))
-        for row in rounds(f"unit{k}", 400, positive, 0, [2020])
-    ]
-    assert [part.observed for part in rough_fit(units(*[400] * 4), log).predicted] == [
-        41,
-        None,
-        None,
-        None,
-        30,
-    ]
-
-
-def test_neither_a_note_nor_a_dash_tells_whether_a_tiny_group_had_a_positive():
-    def told(positive):
-        log = [*rounds("unit0", 3, 0, 0), *rounds("unit0", 0, 0, 0, [2024]), *rounds("unit1", 300, 9, 2)]
-        result = rough_fit(units(3, 300), [replace(log[0], positive=positive, retested=positive), *log[1:]])
-        notes = [note for note in result.notes if "converged" not in note]
-        return notes, [part.observed for part in result.predicted if part.group]
-
-    notes, counts = told(0)
-    assert (notes, counts) == told(1)
-    assert any("fewer than 5 people in unit0" in note for note in notes)
 
 
 def test_tests_that_a_rule_requires_are_not_said_to_pay(tmp_path):

@@ -1,13 +1,15 @@
 """Posterior predictive checks: the log beside what the fitted model expects, and what the model cannot explain."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from tbdist.model.history import History, LogRow
+from tbdist.model.facility import Facility
+from tbdist.model.history import History
+from tbdist.tasks.fit.disclosure import RowCounts, RowSum
 from tbdist.tasks.fit.likelihood import Likelihood
 from tbdist.tasks.fit.priors import InputDraws, Priors, logit
 from tbdist.tasks.fit.result import FEWEST_SHOWN, TOO_FEW, TOO_MANY, UNLIKE_OTHERS, Flag, Predicted
@@ -38,73 +40,54 @@ class _Subtotal(NamedTuple):
     """Some rows of the log together, with the counts that each draw expects."""
 
     selection: _Selection
-    rows: tuple[LogRow, ...]
+    rows: RowSum
+    tested: int
+    positive: int
+    confirmed: int
     expected_positive: np.ndarray
     expected_confirmed: np.ndarray
 
-    @property
-    def tested(self) -> int:
-        return sum(row.tested for row in self.rows)
-
-    @property
-    def positive(self) -> int:
-        return sum(row.positive for row in self.rows)
-
-    @property
-    def confirmed(self) -> int:
-        return sum(row.confirmed for row in self.rows)
-
 
 def _single_rows(likelihood: Likelihood, history: History, inputs: InputDraws) -> list[_Subtotal]:
-    """Returns each row that has counts, on its own."""
+    """Returns each row that has counts, on its own. A row's position is that in this list."""
     expected = likelihood.expectation({key: draws[:_DRAWS] for key, draws in inputs.items()})
     tests = [counts.test.name for counts in likelihood.counts]
     singles = []
-    for row in history.rows:
-        if not row.tested:
-            continue
+    for position, row in enumerate(row for row in history.rows if row.tested):
         k = tests.index(row.test)
         cell = likelihood.counts[k].index(row), slice(None), likelihood.facility.index(row.group)
         retested_share = row.retested / max(row.positive, 1)
-        positive = row.tested * expected.chances[k].positive[cell]
-        confirmed = row.tested * retested_share * expected.chances[k].confirmed[cell]
         singles.append(
-            _Subtotal(_Selection(row.group, row.year, row.reason, row.test), (row,), positive, confirmed)
+            _Subtotal(
+                selection=_Selection(row.group, row.year, row.reason, row.test),
+                rows=(position,),
+                tested=row.tested,
+                positive=row.positive,
+                confirmed=row.confirmed,
+                expected_positive=row.tested * expected.chances[k].positive[cell],
+                expected_confirmed=row.tested * retested_share * expected.chances[k].confirmed[cell],
+            )
         )
     return singles
 
 
-def _subtotals(singles: Sequence[_Subtotal], select: Callable[[LogRow], _Selection]) -> list[_Subtotal]:
-    """Adds up the rows that have the same selection."""
+def _subtotals(singles: Sequence[_Subtotal], select: Callable[[_Selection], _Selection]) -> list[_Subtotal]:
+    """Adds up the rows to which `select` gives the same selection."""
     members = defaultdict(list)
     for single in singles:
-        members[select(single.rows[0])].append(single)
+        members[select(single.selection)].append(single)
     return [
         _Subtotal(
-            selection,
-            tuple(part.rows[0] for part in parts),
-            np.sum([part.expected_positive for part in parts], axis=0),
-            np.sum([part.expected_confirmed for part in parts], axis=0),
+            selection=selection,
+            rows=tuple(part.rows[0] for part in parts),
+            tested=sum(part.tested for part in parts),
+            positive=sum(part.positive for part in parts),
+            confirmed=sum(part.confirmed for part in parts),
+            expected_positive=np.sum([part.expected_positive for part in parts], axis=0),
+            expected_confirmed=np.sum([part.expected_confirmed for part in parts], axis=0),
         )
         for selection, parts in members.items()
     ]
-
-
-def _shown(count: int, tested: int) -> int | None:
-    """Withholds a count if it is small, or if so few were negative that it tells of nearly everyone."""
-    return None if 0 < count < FEWEST_SHOWN or tested - count < FEWEST_SHOWN else count
-
-
-def _shown_in_table(table: Sequence[_Subtotal], small_groups: Collection[str]) -> list[int | None]:
-    """Returns a table's first positives. A tiny group's is withheld even if 0, or a dash would tell of a positive."""
-    shown = [
-        None if part.selection.group in small_groups else _shown(part.positive, part.tested) for part in table
-    ]
-    # The two tables have one total. It gives away a count that alone is withheld, and several that are all at one end.
-    hidden = [part.positive for part, count in zip(table, shown, strict=True) if count is None]
-    if (len(hidden) == 1 or set(hidden) in ({1}, {FEWEST_SHOWN - 1})) and any(shown):
-        shown[shown.index(min(filter(None, shown)))] = None
-    return shown
 
 
 def _predicted(part: _Subtotal, observed: int | None, rng: np.random.Generator) -> Predicted:
@@ -139,23 +122,51 @@ def _flag(part: _Subtotal, level: float) -> Flag | None:
         mean = float(part.expected_positive.mean())
     else:
         return None
-    shown = _shown(count, part.tested)
-    ratio = None if shown is None else count / mean
-    return Flag(TOO_MANY if count > mean else TOO_FEW, *part.selection, shown, ratio, bool(counts_confirmed))
+    kind = TOO_MANY if count > mean else TOO_FEW
+    return Flag(kind, *part.selection, count, count / max(mean, 1e-300), bool(counts_confirmed))
 
 
-def _flags(parts: Sequence[_Subtotal]) -> list[Flag]:
-    """Tests each part, with Bonferroni's correction, and returns the flags for too many first."""
+def _flags(parts: Sequence[_Subtotal]) -> dict[Flag, RowSum]:
+    """Tests each part, with Bonferroni's correction. Returns the flags with their rows, those for too many first."""
     level = _FALSE_ALARMS / 2 / len(parts)
-    flags = list(filter(None, (_flag(part, level) for part in parts)))
-    too_many = [flag for flag in flags if flag.kind == TOO_MANY]
+    too_many = {}
+    too_few = {}
+    for part in parts:
+        flag = _flag(part, level)
+        if flag and flag.kind == TOO_MANY:
+            too_many[flag] = part.rows
+        elif flag:
+            too_few[flag] = part.rows
     high_groups = {flag.group for flag in too_many}
 
     def is_explained(flag: Flag) -> bool:
         """An outbreak raises what is expected in other years, so that they seem to have too few."""
         return bool(too_many) and (flag.group is None or None in high_groups or flag.group in high_groups)
 
-    return too_many + [flag for flag in flags if flag.kind == TOO_FEW and not is_explained(flag)]
+    return too_many | {flag: rows for flag, rows in too_few.items() if not is_explained(flag)}
+
+
+def _shown(
+    facility: Facility,
+    singles: Sequence[_Subtotal],
+    tables: Sequence[Sequence[_Subtotal]],
+    flags: dict[Flag, RowSum],
+) -> tuple[set[RowSum], list[Flag]]:
+    """Returns the sums of first positives that may be shown, and the flags without the counts that may not."""
+    tiny_groups = {group.name for group in facility.groups if group.headcount < FEWEST_SHOWN}
+    is_tiny = np.array([single.selection.group in tiny_groups for single in singles])
+    tested, positive, confirmed = np.array([(row.tested, row.positive, row.confirmed) for row in singles]).T
+    # A confirmed count bounds the first positives of its rows, so it is shown only where they could be too.
+    table_sums = [[part.rows for part in table] for table in tables]
+    shown = RowCounts(positive, tested, is_tiny).shown(flags.values(), table_sums)
+    flagged_confirmed = [rows for flag, rows in flags.items() if flag.counts_confirmed and rows in shown]
+    shown_confirmed = RowCounts(confirmed, tested, is_tiny).shown(flagged_confirmed)
+
+    public_flags = []
+    for flag, rows in flags.items():
+        is_shown = rows in (shown_confirmed if flag.counts_confirmed else shown)
+        public_flags.append(flag if is_shown else flag._replace(observed=None, ratio=None))
+    return shown, public_flags
 
 
 def predictive_checks(
@@ -165,19 +176,19 @@ def predictive_checks(
     facility = likelihood.facility
     singles = _single_rows(likelihood, history, inputs)
     by_year = _subtotals(singles, lambda row: _Selection(year=row.year, test=row.test))
-    by_year.sort(key=lambda part: (part.rows[0].year, part.rows[0].test))
+    by_year.sort(key=lambda part: (part.selection.year, part.selection.test))
     by_group = _subtotals(singles, lambda row: _Selection(group=row.group))
-    by_group.sort(key=lambda part: facility.index(part.rows[0].group))
+    by_group.sort(key=lambda part: facility.index(str(part.selection.group)))
 
-    years_of_several_groups = [part for part in by_year if len({row.group for row in part.rows}) > 1]
-    flags = _flags([*years_of_several_groups, *singles])
+    def has_several_groups(part: _Subtotal) -> bool:
+        return len({singles[row].selection.group for row in part.rows}) > 1
 
-    small_groups = {group.name for group in facility.groups if group.headcount < FEWEST_SHOWN}
+    flagged = _flags([*filter(has_several_groups, by_year), *singles])
+    shown, flags = _shown(facility, singles, (by_year, by_group), flagged)
     rng = np.random.default_rng([seed, 12])
-    predicted = []
-    for table in (by_year, by_group):
-        for part, observed in zip(table, _shown_in_table(table, small_groups), strict=True):
-            predicted.append(_predicted(part, observed, rng))
+    predicted = [
+        _predicted(part, part.positive if part.rows in shown else None, rng) for part in by_year + by_group
+    ]
     return predicted, flags
 
 
