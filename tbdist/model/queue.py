@@ -1,11 +1,12 @@
 """The wait for each visit to the clinic: stated, or from a simulated walk-in queue.
 
 With a queue, each group gets a table of its wait against its own visits. As in the paper, the table takes every
-other group at its largest and on the skin test, which bounds the true wait from above.
+other group at its largest and on the skin test, and every visit is as long as a skin test's.
 """
 
+import itertools
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from statistics import NormalDist
 from typing import NamedTuple
@@ -14,7 +15,8 @@ import numpy as np
 
 from tbdist.errors import InputError
 from tbdist.model.catalogue import SKIN
-from tbdist.model.parameters import FixedClinic
+from tbdist.model.facility import Facility
+from tbdist.model.parameters import FixedClinic, QueueClinic
 from tbdist.model.person import PerPerson, Person
 from tbdist.model.tally import MEASURES
 from tbdist.model.values import Values
@@ -32,6 +34,9 @@ _TABLE_POINTS = 5
 _VISITS_SIMULATED = 40_000
 # Very short visits would need a very long simulation, and a day of this many is as good as endless.
 _LONGEST_DAY = 400.0
+_DAY_LENGTH_RATIO = 1.5
+_SERVICE_CV_STEP = 0.25
+"""The spacing of the simulated clinics between which a `HeldClinic` is interpolated."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +87,43 @@ class Waits(NamedTuple):
         return visits * (self.minutes[..., 0] + rise) / 60
 
 
+@dataclass(frozen=True, kw_only=True)
+class HeldClinic(QueueClinic):
+    """A walk-in clinic that was sized at some base values, and whose waits are continuous as the inputs leave them.
+
+    It keeps its staff, and grows by fractions of a person where they would pass `TARGET_LOAD`. Its waits are
+    interpolated between simulations of a lattice of clinics, which passes through the base.
+
+    Attributes:
+        base_day_length: In visits.
+        size_roundings: By how much `_largest_sizes` exceeded their smooth forms at the base.
+    """
+
+    base_staff: int
+    base_day_length: float
+    base_service_cv: float
+    size_roundings: tuple[tuple[float, ...], ...]
+
+
+def with_held_clinic(facility: Facility) -> Facility:
+    """Returns the facility with a `HeldClinic`, if it has a queue whose staff is not stated. Its waits stay the same."""
+    clinic = facility.clinic
+    if not isinstance(clinic, QueueClinic) or clinic.staff is not None:
+        return facility
+    values = Values(facility)
+    tallies = Person(values).tallies()
+    queue = Queue(values, tallies)
+    roundings = _largest_sizes(values, tallies) - _largest_sizes(values, tallies, is_smooth=True)
+    held = HeldClinic(
+        **asdict(clinic),
+        base_staff=int(queue.staff.item()),
+        base_day_length=queue.day_length.item(),
+        base_service_cv=clinic.service_cv,
+        size_roundings=tuple(map(tuple, roundings.tolist())),
+    )
+    return replace(facility, clinic=held)
+
+
 def clinic_waits(values: Values, tallies: PerPerson, seed: int) -> Waits:
     """Returns each group's table of waits. `tallies` are those of `Person(values)`.
 
@@ -103,108 +145,169 @@ def is_overloaded(values: Values) -> np.ndarray:
     return Queue(values, Person(values).tallies()).is_overloaded
 
 
+def _servers_per_site(staff: np.ndarray | int) -> np.ndarray:
+    return staff // np.ceil(staff / SITE_STAFF)
+
+
 class Queue:
-    """A walk-in clinic's work and its staff. What is facility-wide keeps a group axis of length 1."""
+    """A walk-in clinic's work and its staff. What is facility-wide keeps a group axis of length 1.
+
+    Attributes:
+        day_length: The opening hours, in visits.
+    """
 
     def __init__(self, values: Values, tallies: PerPerson) -> None:
-        self._values = values
+        clinic = values.facility.clinic
         catalogue = values.facility.catalogue
-        sizes = _largest_sizes(values, tallies)
-        visits = [
-            _at_sizes(values, tallies, "visits", catalogue.index(name), sizes)
-            for name in catalogue.test_names
-        ]
-        self._most_visits = np.max(visits, axis=0)
-        # A group's own visits count as the longest kind, since the table does not know their mix.
-        lengths = np.broadcast_arrays(*(values[test.minutes_key] for test in catalogue.tests))
-        self._visit_minutes = np.max(lengths, axis=0)
+        self._held = clinic if isinstance(clinic, HeldClinic) else None
+        sizes = _largest_sizes(values, tallies, is_smooth=self._held is not None)
+        if self._held:
+            sizes = np.maximum(sizes + self._held.size_roundings, 0.0)
+        visits = {
+            test: _visits(values, tallies, catalogue.index(test), sizes) for test in catalogue.test_names
+        }
+        self._most_visits = np.max(list(visits.values()), axis=0)
+        self._others_visits = visits[SKIN].sum(axis=-1, keepdims=True) - visits[SKIN]
 
-        skin = catalogue.index(SKIN)
-        skin_minutes = values[catalogue.test(SKIN).minutes_key]
-        exposure_minutes = values[catalogue.test(values.facility.exposure.test).minutes_key]
-        minutes = _at_sizes(values, tallies, "visits", skin, sizes) * skin_minutes
-        minutes += _at_sizes(values, tallies, "exposure_tests", skin, sizes) * (
-            exposure_minutes - skin_minutes
-        )
-        self._others_minutes = minutes.sum(axis=-1, keepdims=True) - minutes
+        self._visit_minutes = values[catalogue.test(SKIN).minutes_key]
+        self._service_cv = values["clinic.service_cv"]
+        day_minutes = values["clinic.hours_per_day"] * 60
+        self.day_length = np.minimum(day_minutes / np.maximum(self._visit_minutes, 1e-9), _LONGEST_DAY)
+        self._minutes_per_server = values["clinic.campaign_days"] * day_minutes
+        busiest = (self._others_visits + self._most_visits).max(axis=-1, keepdims=True)
+        self._work_minutes = busiest * self._visit_minutes
 
-        busiest = self._others_minutes + self._most_visits * self._visit_minutes
-        self._work_minutes = busiest.max(axis=-1, keepdims=True)
-        self._minutes_per_server = values["clinic.campaign_days"] * values["clinic.hours_per_day"] * 60
-        self._staff_needed = np.maximum(
-            1, np.ceil(self._work_minutes / self._minutes_per_server / TARGET_LOAD)
-        )
-        self._staff = values.stated_or("clinic.staff", self._staff_needed)
-        self.is_overloaded = (self._work_minutes >= self._staff * self._minutes_per_server)[..., 0]
+        at_target_load = self._work_minutes / self._minutes_per_server / TARGET_LOAD
+        self._staff_needed = np.maximum(np.ceil(at_target_load), 1)
+        if self._held:
+            staff = np.maximum(at_target_load, self._held.base_staff)
+            growth = staff / self._held.base_staff
+            servers = np.minimum(_servers_per_site(self._held.base_staff) * growth, SITE_STAFF)
+        else:
+            staff = self._staff_needed
+            servers = _servers_per_site(staff)
+        stated = values["clinic.staff"]
+        self.staff = np.where(np.isnan(stated), staff, stated)
+        self._servers = np.where(np.isnan(stated), servers, _servers_per_site(stated))
+        self.is_overloaded = (self._work_minutes >= self.staff * self._minutes_per_server)[..., 0]
+
+    def _by_point(self, array: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(array, self._work_minutes.shape).ravel()
 
     def refuse_overload(self) -> None:
         """Raises `InputError` for the first point at which the work exceeds the clinic's hours."""
         if not self.is_overloaded.any():
             return
-
-        def at_overload(array: np.ndarray) -> float:
-            return float(np.broadcast_to(array, self._work_minutes.shape).flat[self.is_overloaded.argmax()])
-
-        staff = at_overload(self._staff)
+        staff, needed, minutes_per_server, work_minutes = (
+            self._by_point(array)[self.is_overloaded.argmax()]
+            for array in (self.staff, self._staff_needed, self._minutes_per_server, self._work_minutes)
+        )
         raise InputError(
             f"The clinic is overloaded: clinic.staff is {staff:.0f}, which gives "
-            f"{staff * at_overload(self._minutes_per_server) / 60:,.0f} hours in the campaign, but the load that "
-            f"the queue assumes takes {at_overload(self._work_minutes) / 60:,.0f}. That load is the same whichever "
+            f"{staff * minutes_per_server / 60:,.0f} hours in the campaign, but the load that "
+            f"the queue assumes takes {work_minutes / 60:,.0f}. That load is the same whichever "
             "policy you follow: every group at its largest, with a skin test for each hire and for all current "
-            f"staff in the same year. Raise clinic.staff (about {at_overload(self._staff_needed):.0f} would do), "
+            f"staff in the same year. Raise clinic.staff (about {needed:.0f} would do), "
             "clinic.hours_per_day or clinic.campaign_days. If you would never test so many, state the wait "
             "instead: clinic=fixed clinic.wait_minutes=5."
         )
 
     def waits(self, seed: int) -> Waits:
-        """Simulates the queue. Points whose clinics are alike share one simulation, of the loads that they reach."""
-        values = self._values
+        """Simulates the queue, and returns each group's table."""
         most = np.maximum(self._most_visits, 1.0)
-        own_minutes = np.linspace(0, most * self._visit_minutes, _TABLE_POINTS, axis=-1)
-        minutes = self._others_minutes[..., None] + own_minutes
-        capacity = self._staff * self._minutes_per_server
-        loads = (minutes / capacity[..., None]).reshape(self._work_minutes.size, -1)
-
-        def by_point(array: np.ndarray) -> np.ndarray:
-            return np.broadcast_to(array, self._work_minutes.shape).ravel()
-
-        servers = by_point(self._staff // np.ceil(self._staff / SITE_STAFF))
-        visit_minutes = by_point(self._visit_minutes)
-        day_minutes = by_point(values["clinic.hours_per_day"] * 60)
-        day_lengths = np.minimum(day_minutes / np.maximum(visit_minutes, 1e-9), _LONGEST_DAY)
-        service_cvs = by_point(values["clinic.service_cv"])
-
-        alike = defaultdict(list)
-        clinics = zip(servers, _days_simulated(servers, day_lengths), service_cvs, strict=True)
-        for point, clinic in enumerate(clinics):
-            alike[clinic].append(point)
-
-        waits = np.zeros_like(loads)
-        for (count, _, service_cv), points in alike.items():
-            first, last = np.searchsorted(_LOADS, [loads[points].min(), loads[points].max()])
-            reached = _LOADS[max(first - 1, 0) : last + 1]
-            lengths, which = np.unique(day_lengths[points], return_inverse=True)
-            curves = mean_waits(int(count), tuple(lengths), service_cv, seed, tuple(reached))
-            curves = np.maximum.accumulate(curves, axis=1)
-            for point, k in zip(points, which, strict=True):
-                waits[point] = np.interp(loads[point], reached, curves[k] * visit_minutes[point])
-        return Waits(most, waits.reshape(minutes.shape))
+        visits = self._others_visits[..., None] + np.linspace(0, most, _TABLE_POINTS, axis=-1)
+        load_per_visit = self._visit_minutes / (self.staff * self._minutes_per_server)
+        loads = (visits * load_per_visit[..., None]).reshape(self._work_minutes.size, -1)
+        sites = _Sites(*map(self._by_point, (self._servers, self.day_length, self._service_cv)))
+        if self._held:
+            waits = _interpolated_waits(self._held, sites, loads, seed)
+        else:
+            waits = _simulated_waits(sites, loads, seed)
+        return Waits(most, waits.reshape(visits.shape) * self._visit_minutes[..., None])
 
 
-def _upper_quantile(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+class _Sites(NamedTuple):
+    """What the simulation needs of the clinic at each point, apart from its load."""
+
+    servers: np.ndarray
+    day_length: np.ndarray
+    service_cv: np.ndarray
+
+
+def _simulated_waits(sites: _Sites, loads: np.ndarray, seed: int) -> np.ndarray:
+    """Returns the waits at loads[point, k], in visits. Points whose sites are alike share one simulation."""
+    days = _days_simulated(sites.servers, sites.day_length)
+    alike = defaultdict(list)
+    for point, site in enumerate(zip(sites.servers, days, sites.service_cv, strict=True)):
+        alike[site].append(point)
+
+    waits = np.zeros_like(loads)
+    for (servers, _, service_cv), points in alike.items():
+        first, last = np.searchsorted(_LOADS, [loads[points].min(), loads[points].max()])
+        reached = _LOADS[max(first - 1, 0) : last + 1]
+        lengths, which = np.unique(sites.day_length[points], return_inverse=True)
+        curves = mean_waits(int(servers), tuple(lengths), service_cv, seed, tuple(reached))
+        curves = np.maximum.accumulate(curves, axis=1)
+        for point, k in zip(points, which, strict=True):
+            waits[point] = np.interp(loads[point], reached, curves[k])
+    return waits
+
+
+def _interpolated_waits(clinic: HeldClinic, sites: _Sites, loads: np.ndarray, seed: int) -> np.ndarray:
+    """Does `_simulated_waits` at the corners of the lattice's cell around each point, and blends them linearly.
+
+    Each simulation has noise of its own, so simulating the points themselves would make the waits jump.
+    """
+    ends = np.array([[0], [1]])
+    length_steps = np.floor(np.log(sites.day_length / clinic.base_day_length) / np.log(_DAY_LENGTH_RATIO))
+    cv_steps = np.floor((sites.service_cv - clinic.base_service_cv) / _SERVICE_CV_STEP)
+    # These are [axis, lower or upper end, point].
+    cell = np.array(
+        [
+            np.floor(sites.servers) + ends,
+            clinic.base_day_length * _DAY_LENGTH_RATIO ** (length_steps + ends),
+            np.maximum(clinic.base_service_cv + _SERVICE_CV_STEP * (cv_steps + ends), 0.0),
+        ]
+    )
+    along = (np.array(sites) - cell[:, 0]) / np.maximum(cell[:, 1] - cell[:, 0], 1e-300)
+    weights = np.stack([1 - along, along], axis=1)
+
+    waits = np.zeros_like(loads)
+    axes = np.arange(len(cell))
+    for corner in itertools.product((0, 1), repeat=len(axes)):
+        weight = weights[axes, corner].prod(axis=0)
+        is_used = weight > 0
+        at_corner = _Sites(*cell[axes, corner][:, is_used])
+        waits[is_used] += weight[is_used, None] * _simulated_waits(at_corner, loads[is_used], seed)
+    return waits
+
+
+def _smooth_quantile(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Returns a normal distribution's `_LARGEST` quantile."""
+    return mean + _LARGEST_Z * np.sqrt(variance)
+
+
+def _count_quantile(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """Returns a count's `_LARGEST` quantile, by the normal distribution with a Poisson's skewness."""
-    return np.ceil(mean + _LARGEST_Z * np.sqrt(variance) + (_LARGEST_Z**2 - 1) / 6 * (variance > 0) - 0.5)
+    skewness_term = np.where(variance > 0, (_LARGEST_Z**2 - 1) / 6, 0.0)
+    return np.ceil(_smooth_quantile(mean, variance) + skewness_term - 0.5)
 
 
-def _most_hires(arrivals: np.ndarray) -> np.ndarray:
+def _poisson_quantile(mean: np.ndarray) -> np.ndarray:
     from scipy.special import pdtrc  # slow to import, and a fixed wait never needs it
 
-    too_few = np.maximum(_upper_quantile(arrivals, arrivals) - 4, 0)
-    return too_few + sum(pdtrc(too_few + k, arrivals) > 1 - _LARGEST for k in range(8))
+    too_few = np.maximum(_count_quantile(mean, mean) - 4, 0)
+    return too_few + sum(pdtrc(too_few + k, mean) > 1 - _LARGEST for k in range(8))
 
 
-def _largest_sizes(values: Values, tallies: PerPerson) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Returns the stated bounds, or else the upper quantile of hires, staff and carriers in their largest year."""
+def _largest_sizes(values: Values, tallies: PerPerson, is_smooth: bool = False) -> np.ndarray:
+    """Returns the most hires, staff and carriers, as [..., kind, group].
+
+    They are the stated bounds, or else upper quantiles in the largest year. Smooth ones are no whole numbers.
+    """
+    quantile = _smooth_quantile if is_smooth else _count_quantile
+    hires = quantile(values.arrivals, values.arrivals) if is_smooth else _poisson_quantile(values.arrivals)
+
     risk = np.minimum(values.base_risk, 1.0)
     headcount = values["headcount"]
     years = np.arange(100).reshape(-1, *[1] * len(values.shape))
@@ -212,29 +315,28 @@ def _largest_sizes(values: Values, tallies: PerPerson) -> tuple[np.ndarray, np.n
     joined = values.hires * (1 - values["prevalence"]) * (1 - risk) * (np.cumsum(survival, axis=0) - survival)
     means = headcount * survival + joined
     variances = headcount * survival * (1 - survival) + joined
-    peak = (means + _LARGEST_Z * np.sqrt(variances)).argmax(axis=0)[None]
-    at_peak = _upper_quantile(np.take_along_axis(means, peak, 0), np.take_along_axis(variances, peak, 0))
-    staff = np.maximum(headcount, at_peak[0])
+    peak = _smooth_quantile(means, variances).argmax(axis=0)[None]
+    (at_peak,) = quantile(np.take_along_axis(means, peak, 0), np.take_along_axis(variances, peak, 0))
+    staff = np.maximum(headcount, at_peak)
 
     skin = values.facility.catalogue.index(SKIN)
     newly_missed = staff * risk * tallies.staff[skin, 1, ..., MEASURES["missed"]]
     carriers = newly_missed / (1 - np.minimum(tallies.carrier[skin, ..., MEASURES["missed"]], 0.99))
-    undetected = values.stated_or("max_undetected", _upper_quantile(carriers, carriers))
-    return (
-        values.stated_or("max_new", _most_hires(values.arrivals)),
+    undetected = values.stated_or("max_undetected", quantile(carriers, carriers))
+    sizes = (
+        values.stated_or("max_new", hires),
         values.stated_or("max_current", staff),
-        undetected * values.facility.infection.persistent,
+        undetected if values.facility.infection.persistent else np.zeros(1),
     )
+    return np.stack([np.broadcast_to(size, values.shape) for size in sizes], axis=-2)
 
 
-def _at_sizes(
-    values: Values, tallies: PerPerson, measure: str, test: int, sizes: tuple[np.ndarray, ...]
-) -> np.ndarray:
-    """Returns one measure of a year in which hires and staff all take the same test."""
-    x, y, u = sizes
+def _visits(values: Values, tallies: PerPerson, test: int, sizes: np.ndarray) -> np.ndarray:
+    """Returns the visits of a year in which hires and staff all take the same test, at `_largest_sizes`."""
+    x, y, u = np.moveaxis(sizes, -2, 0)
     share = np.minimum(u / np.maximum(x + y, 1), x + y > 0)
     risk = np.minimum(values.base_risk + values.spread * share, 1.0)
-    hire, staff, carrier = (part[test][..., MEASURES[measure]] for part in tallies)
+    hire, staff, carrier = (part[test][..., MEASURES["visits"]] for part in tallies)
     return x * (hire[0] + risk * hire[1]) + y * (staff[0] + risk * staff[1]) + u * carrier
 
 

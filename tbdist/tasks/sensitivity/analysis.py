@@ -7,6 +7,7 @@ import numpy as np
 
 from tbdist.errors import InfeasibleLimitsError
 from tbdist.experiment.experiment import Experiment
+from tbdist.model.queue import TARGET_LOAD, HeldClinic
 from tbdist.parallel.runtime import Runtime
 from tbdist.tasks.sensitivity.checks import check_point, full_solves
 from tbdist.tasks.sensitivity.deterministic import one_way_analysis, two_way_map
@@ -97,7 +98,12 @@ def sensitivity_of(experiment: Experiment, runtime: Runtime) -> Sensitivity:
         information=tuple(information or ()),
         sobol=tuple(sobol),
         checks=tuple(checks),
-        notes=(*notes, *_notes_on_maps(maps), *_notes_on_sobol(sobol, options.sobol)),
+        notes=(
+            *notes,
+            *_notes_on_maps(maps),
+            *_notes_on_sobol(sobol, options.sobol),
+            *_notes_on_clinic(space),
+        ),
         draw_seconds=draw_seconds,
         tallies={name: own.tallies for name, own in totals.items()},
         costs={name: own.cost for name, own in totals.items()},
@@ -179,4 +185,14 @@ def _notes_on_sobol(indices: Sequence[SobolIndex], count: int) -> Iterator[str]:
         yield (
             f"sensitivity.sobol={count} is too small a sample: an index's 95% interval is {widest:.2f} wide, on a "
             f"scale from 0 to 1. About {needed:,} would narrow it to {_WIDEST_SOBOL_INTERVAL}."
+        )
+
+
+def _notes_on_clinic(space: InputSpace) -> Iterator[str]:
+    clinic = space.facility.clinic
+    if isinstance(clinic, HeldClinic) and all(each.shown.key != "clinic.staff" for each in space.inputs):
+        yield (
+            f"As the inputs move, the clinic keeps the staff of {clinic.base_staff:,} that it gets at the base values. "
+            f"Where they would be more than {TARGET_LOAD:.0%} busy, it grows by fractions of a person. A single run "
+            "sizes its clinic anew, so its waits can differ. To hold your own number throughout, set clinic.staff."
         )

@@ -14,7 +14,7 @@ from tbdist.experiment.experiment import Experiment
 from tbdist.model.batch import ModelBatch, group_models
 from tbdist.model.facility import Facility
 from tbdist.model.policies import Plan
-from tbdist.model.queue import is_overloaded
+from tbdist.model.queue import is_overloaded, with_held_clinic
 from tbdist.model.validation import suggestion
 from tbdist.model.values import Values, facility_with
 from tbdist.tasks.sensitivity.options import SensitivityOptions
@@ -150,7 +150,7 @@ def setup_of(experiment: Experiment) -> InputSpace:
     """Reads the uncertain inputs, and raises `InputError` for whatever the analysis could not do."""
     options = experiment.section(SensitivityOptions)
     experiment.models()  # refuses a clinic that is overloaded at the base values
-    facility = _with_own_cu(experiment.facility)
+    facility = with_held_clinic(_with_own_cu(experiment.facility))
     preset = read_preset(options.preset or experiment.preset)
     inputs = read_inputs(facility, preset, options.inputs or {}, options.joint)
     # Only what a job's figures depend on is kept, so that a run with other options reuses the job.
