@@ -88,10 +88,10 @@ def coverage(logs: int, units: int = 8) -> None:
         covered, silent, flagged, converged = [], [], [], []
         for seed in range(k * logs, (k + 1) * logs):
             stated, truth, log = hospital(situation, units, seed)
-            found = tbdist.fit(stated, log, current=situation.today, same_test=True, seed=seed)
+            result = tbdist.fit(stated, log, current=situation.today, same_test=True, seed=seed)
             key = f"{situation.today.staff_test}_fp"
-            false = next(each.posterior for each in found.inputs if each.key == f"groups.all.{key}")
-            for fitted, true in zip(found.groups, truth.groups, strict=True):
+            false = next(each.posterior for each in result.inputs if each.key == f"groups.all.{key}")
+            for fitted, true in zip(result.groups, truth.groups, strict=True):
                 pairs = (
                     (fitted.base_risk, true.base_risk or 0.0),
                     (fitted.prevalence, true.prevalence),
@@ -99,8 +99,8 @@ def coverage(logs: int, units: int = 8) -> None:
                 )
                 covered.append([spread.low <= value <= spread.high for spread, value in pairs])
                 silent.append(not any(row.positive for row in log.rows if row.group == true.name))
-            flagged.append(any(flag.kind != "unlike_others" for flag in found.flags))
-            converged.append(found.convergence.has_converged)
+            flagged.append(any(flag.kind != "unlike_others" for flag in result.flags))
+            converged.append(result.convergence.has_converged)
         shares = *np.mean(covered, axis=0), *map(np.mean, (silent, flagged, converged))
         measure.show(name, *(f"{share:.0%}" for share in shares))
 

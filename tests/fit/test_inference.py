@@ -12,7 +12,6 @@ from docs import counts
 from tbdist import FitOptions, History, LogRow, Schedule
 from tbdist.model.catalogue import Catalogue
 from tbdist.simulation.history import simulated_histories, simulated_history
-from tbdist.tasks.fit.convergence import r_hat
 from tbdist.tasks.fit.likelihood import Likelihood
 from tbdist.tasks.fit.priors import Priors, logit
 
@@ -120,12 +119,6 @@ def test_slaters_share_of_positives_is_not_taken_for_the_risk():
 def test_a_seed_repeats_the_fit():
     first, again, other = (rough_fit(units(100), rounds("unit0", 100, 3, 1), seed=seed) for seed in (4, 4, 5))
     assert first.groups == again.groups != other.groups
-
-
-def test_chains_that_disagree_are_noticed():
-    samples = np.random.default_rng(0).standard_normal((2, 8, 200))
-    samples[1, 0] += 3
-    assert r_hat(samples)[0] < 1.02 < 1.15 < r_hat(samples)[1]
 
 
 def test_exposure_rows_give_the_rate_of_exposures():

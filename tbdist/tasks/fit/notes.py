@@ -11,7 +11,7 @@ from tbdist.model.notes import Caution
 from tbdist.model.policies import Schedule
 from tbdist.reports.words import listed
 from tbdist.tasks.fit.likelihood import repeat_test
-from tbdist.tasks.fit.result import FEWEST_SHOWN, LARGEST_R_HAT, Convergence
+from tbdist.tasks.fit.result import FEWEST_EFFECTIVE_DRAWS, FEWEST_SHOWN, LARGEST_R_HAT, Convergence
 
 _MOST_TESTS_PER_HEAD = 1.5
 
@@ -33,8 +33,10 @@ def fit_notes(
 def _about_chains(convergence: Convergence) -> Iterator[str]:
     if not convergence.has_converged:
         yield Caution(
-            f"The fit has not converged: its chains still disagree after {convergence.steps:,} steps (R-hat "
-            f"{convergence.r_hat:.2f}, above {LARGEST_R_HAT}). Do not act on it. Raise fit.max_steps."
+            f"The fit has not converged: after {convergence.steps:,} steps its chains have an R-hat of "
+            f"{convergence.r_hat:.2f}, which must be at most {LARGEST_R_HAT}, and an effective sample of "
+            f"{int(convergence.effective_draws):,}, which must be at least {FEWEST_EFFECTIVE_DRAWS}. "
+            "Do not act on it. Raise fit.max_steps."
         )
 
 

@@ -17,6 +17,7 @@ from tbdist.tasks.spread import Spread
 
 NOT_CONVERGED = "not_converged"
 LARGEST_R_HAT = 1.1
+FEWEST_EFFECTIVE_DRAWS = 400
 MOSTLY_PRIOR = 0.5
 FEWEST_SHOWN = 5
 """A smaller count of positives, other than 0, could point to a person. Results hold None in its place."""
@@ -24,7 +25,7 @@ TOO_MANY, TOO_FEW, UNLIKE_OTHERS = "too_many", "too_few", "unlike_others"
 
 
 class Convergence(NamedTuple):
-    """The worst split R-hat and effective sample size of any unknown, from `chains` of `steps` each."""
+    """The worst R-hat and bulk effective sample size of any unknown, from `chains` of `steps` each."""
 
     r_hat: float
     effective_draws: float
@@ -33,7 +34,7 @@ class Convergence(NamedTuple):
 
     @property
     def has_converged(self) -> bool:
-        return bool(self.r_hat <= LARGEST_R_HAT)
+        return bool(self.r_hat <= LARGEST_R_HAT and self.effective_draws >= FEWEST_EFFECTIVE_DRAWS)
 
 
 class Fitted(NamedTuple):
@@ -150,7 +151,7 @@ class Fit(Result):
 
     @property
     def status(self) -> str:
-        """`optimal`; `not_converged` if the chains do not agree; `infeasible` if no schedules keep the limits."""
+        """`optimal`; `not_converged` if the chains fell short; `infeasible` if no schedules keep the limits."""
         if not self.convergence.has_converged:
             return NOT_CONVERGED
         return OPTIMAL if self.meets_limits else INFEASIBLE
