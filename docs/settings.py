@@ -21,7 +21,7 @@ def _rule(key: Key) -> str:
     rule = ""
     if key.validator is not None and not key.is_free_text:
         try:
-            key.validator(object())
+            key.validator("?")
         except InvalidValueError as error:
             rule = f"It {error}"
     usual = key.description.usual

@@ -33,6 +33,7 @@ from tbdist.model.policies import SKIN_YEARLY, Schedule
 from tbdist.model.validation import Validator, checked, one_of, pairs, path_text, suggestion, text
 from tbdist.parallel.options import EngineOptions
 from tbdist.reports.context import context_inputs
+from tbdist.reports.settings import CURRENT_POLICY, Setting
 from tbdist.simulation.facility import SimulationOptions
 from tbdist.solver.options import SolverOptions
 from tbdist.storage.conf import preset_names, preset_settings
@@ -120,7 +121,7 @@ _SCHEDULE = _keys_of(Schedule)
 # The interval is left unset so that staff_test=none is all it takes to stop routine tests.
 _CURRENT = asdict(SKIN_YEARLY) | {"every": None}
 _BY_NAME = {
-    "current": Key(Description("Current policy")),
+    "current": Key(Setting.of(CURRENT_POLICY).description),
     "current.groups": Key(Description("Groups whose current policy differs from the rest")),
     "groups": Key(Description("Changes to the table of groups")),
     "policies": Key(Description("Policies of your own, to compare")),
