@@ -5,6 +5,8 @@ import pytest
 from samples import SERIAL_SMALL
 
 import tbdist
+from docs import settings
+from tbdist.experiment.settings import CHOICES
 from tbdist.model.description import Unit
 from tbdist.tasks.running import KEYS
 
@@ -28,6 +30,17 @@ def test_the_example_of_a_settings_file_is_followed(command, tmp_path):
     (tmp_path / "mine.yaml").write_text(first_block("settings.md", "yaml"))
     ran = command("--config-dir", ".", "--config-name", "mine", "task=solve", *SERIAL_SMALL)
     assert (ran.status, ran.summary["settings"]["current"]["every"]) == (0, 2)
+
+
+def test_the_page_of_settings_is_current_and_has_every_key():
+    page = (ROOT / "docs" / "settings.md").read_text(encoding="utf-8")
+    assert page == settings.page(), "run python -m docs.generate settings"
+    choices = {f"{section}.{holder}" for section, holder in CHOICES.items()}
+    assert {key for key in KEYS.listed if f"| `{key}` |" not in page} == choices
+
+
+def test_every_key_has_a_meaning():
+    assert [key for key in KEYS.listed if KEYS.describe(key).meaning == key] == []
 
 
 @pytest.mark.parametrize(

@@ -275,6 +275,7 @@ def test_a_swept_column_has_the_type_of_its_key(command):
         "groups.all.allowed_tests": ("[skin,blood]", "VARCHAR", '["skin", "blood"]'),
         "infection.persistent": ("true", "BOOLEAN", True),
         "infection.contact.ward.clerks": ("0", "DOUBLE", 0),
+        "sensitivity.optimal": ("4", "DOUBLE", 4),
         "sensitivity.inputs.cost.cb.low": ("30", "DOUBLE", 30),
         "solver": ("colgen", "VARCHAR", "colgen"),
     }
