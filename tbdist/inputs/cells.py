@@ -74,7 +74,7 @@ def text_of(cell: Cell) -> str:
     if isinstance(cell, float):
         return f"{cell:.15g}"
     text = str(cell)
-    if text.isascii() and text.isprintable():
+    if text.isascii() and text.isprintable():  # the usual case, and much quicker
         return " ".join(text.split())
     return unicodedata.normalize("NFC", " ".join(_INVISIBLE.sub("", text).split()))
 
@@ -106,3 +106,13 @@ def column_letters(position: int) -> str:
     higher, last = divmod(position, 26)
     prefix = column_letters(higher - 1) if higher else ""
     return prefix + chr(ord("A") + last)
+
+
+def position_of_letters(letters: str) -> int | None:
+    """Undoes `column_letters`. Text that is no column's name gives None."""
+    if not re.fullmatch("[A-Z]{1,3}|[a-z]", letters):
+        return None
+    number = 0
+    for letter in letters.upper():
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number - 1

@@ -14,7 +14,7 @@ from tbdist.inputs.cells import Cell
 from tbdist.inputs.layout import HeadingMatch, Layout
 from tbdist.inputs.opening import open_table
 from tbdist.inputs.parsing import NumberReader, parse_numeral
-from tbdist.inputs.table import Findings, rows_listed
+from tbdist.inputs.table import Findings, listed, plural, quoted, rows_listed
 from tbdist.inputs.totals import is_total, without_remarks
 
 MOST_DRAWS = 100_000
@@ -25,9 +25,12 @@ _MOST_MEGABYTES = 200
 _MOST_VALUES = 20_000_000
 _SAMPLE_ROWS = 1000
 _KEY = re.compile(r"discount|[a-z]+\..*[a-z]", re.IGNORECASE)
-_COUNTER = re.compile(
-    r"|#.*|\.?(draw|chain|iteration|sample|index)|__index_level_\d+__|unnamed: \d+", re.IGNORECASE
+_NO_INPUT = re.compile(
+    r"|#.*|\.?(draw|chain|iteration|sample|index)|unnamed: \d+|.*__|lp|deviance|log_?(lik|prob|post).*",
+    re.IGNORECASE,
 )
+"""Headings that count the draws, or that hold a sampler's own figures, as Stan's lp__ does."""
+_HEADINGS_ARE_KEYS = "Each heading must be an input's key, such as cost.cb or groups.NAME.leave."
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,17 @@ class _DrawsLayout(Layout):
     def match(self, heading: str) -> HeadingMatch | None:
         return HeadingMatch(_key_of(heading)) if _KEY.fullmatch(heading) else None
 
+    def no_header(self, where: str) -> InputError:
+        return InputError(f"{where} has no heading that names an input. {_HEADINGS_ARE_KEYS}")
+
+
+def _no_key(path: Path, heading: str) -> str:
+    """Returns the problem with numbers under a heading that is no key. It may be a misspelled input."""
+    return (
+        f"{path}, column {heading[:80]}, is no numeric input. {_HEADINGS_ARE_KEYS} "
+        "To have a column ignored, put # before its heading."
+    )
+
 
 def _from_table(path: Path) -> JointDraws:
     findings = Findings()
@@ -88,10 +102,9 @@ def _from_table(path: Path) -> JointDraws:
     if totals:
         table.note(f"skipped {rows_listed(totals)} as a total or an average.")
     sample = rows[:_SAMPLE_ROWS]
-    # Numbers under a heading that is no key may be a misspelled input, which must not be dropped.
     for position, heading in table.unread.items():
-        if not _COUNTER.fullmatch(heading) and any(parse_numeral(row.at(position)) for row in sample):
-            table.positions[_key_of(heading)] = position
+        if not _NO_INPUT.fullmatch(heading) and any(parse_numeral(row.at(position)) for row in sample):
+            findings.problem(_no_key(path, heading), kind="heading")
     numbers = NumberReader(table, (row[key] for row in sample for key in table.positions), None)
 
     def number(cell: Cell) -> float:
@@ -128,9 +141,13 @@ def _from_parquet(path: Path) -> JointDraws:
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"{path} cannot be read as Parquet: {error}") from None
     columns = {}
+    ignored = []
     for heading, column in zip(table.column_names, table.columns, strict=True):
-        if _COUNTER.fullmatch(heading.strip()):
+        if _NO_INPUT.fullmatch(heading.strip()):
+            ignored.append(quoted(heading))
             continue
+        if not _KEY.fullmatch(heading.strip()):
+            raise InputError(_no_key(path, heading))
         key = _key_of(heading)
         if key in columns:
             raise InputError(f"{path} has two columns for {key}, but an input has one.")
@@ -141,4 +158,7 @@ def _from_parquet(path: Path) -> JointDraws:
                 f"{path}, column {heading} holds {column.type}, but must hold numbers."
             ) from None
     factors = (metadata.metadata or {}).get(FACTORS_KEY.encode(), b"").decode().splitlines()
-    return JointDraws(columns, tuple(factors), path.name)
+    notes = (
+        [f"{path.name}: ignored the {plural('column', len(ignored))} {listed(ignored)}."] if ignored else []
+    )
+    return JointDraws(columns, tuple(factors), path.name, tuple(notes))

@@ -98,6 +98,8 @@ def groups_of_table(path: StrPath, options: FacilityOptions) -> GroupTable:
         raise InputError(f"{table.where} has {len(groups):,} groups, but must have 1 to {MAX_GROUPS:,}.")
     for column, rows in blank_rows.items():
         table.note(f"{column} has no value in {rows_listed(rows)}, so its default was used.")
+    if options.pay_period not in (None, "hour"):
+        table.warn("facility.pay_period is only for a roster. The column wage was read as pay per hour.")
     return GroupTable(tuple(groups), stated, tuple(findings.notes))
 
 

@@ -72,9 +72,9 @@ def read_history(
     table = open_table(path, _layout(names).choosing(dict(options.columns or ())), options.sheet, findings)
     if not table.positions.keys() >= set(table.layout.required):
         findings.raise_problems()
+    table.check_length(len(table.rows))
     rows = read_rows(table, names, decimal)
     findings.raise_problems()
-    table.check_length(len(rows))
     tested_groups = {row.group for row in rows.values() if row.tested}
     if not tested_groups:
         raise InputError(f"{table.where} has no counts of tests, but a fit needs at least one row with some.")
@@ -97,6 +97,7 @@ def _layout(names: Sequence[str]) -> Layout:
         synonyms=_SYNONYMS,
         filler=("number", "num", "no", "n", "of", "count", "total", "people", "staff", "employees", "tb"),
         counts=LOG_COUNTS,
+        spare_rows=0,
         section="history",
     )
 

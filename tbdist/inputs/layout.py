@@ -16,6 +16,7 @@ NO_COLUMN = "none"
 """As a user's choice of heading: the file has no such column."""
 
 _LONGEST_HEADING = 200
+_SHORT_WORD = 4
 _UNIT = re.compile(r"[(\[]([^)\]]*)[)\]]$|(?:\bin )?(%|(?<=[ _])(?:percent|pct))$", re.IGNORECASE)
 
 
@@ -47,6 +48,8 @@ class Layout:
         patterns: Each column's further headings, as patterns without spaces. Their ranks run from 1.
         filler: Words that make no difference to a heading.
         counts: The columns before whose heading # may stand for "number".
+        only_chosen: The columns that are read only where the user chooses their heading.
+        spare_rows: How many comments and totals it may have beyond `max_rows`.
         is_private: Whether its cells and headings must never be quoted.
         section: The section that holds its settings, if it has any.
         chosen: The user's own heading for some columns. None where no setting gives any.
@@ -61,6 +64,8 @@ class Layout:
     patterns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     filler: tuple[str, ...] = ()
     counts: tuple[str, ...] = ()
+    only_chosen: tuple[str, ...] = ()
+    spare_rows: int = 200
     is_private: bool = False
     section: str | None = "facility"
     chosen: Mapping[str, str] | None = None
@@ -89,6 +94,17 @@ class Layout:
             return ""
         return f' If it has another heading, set {self.setting_for(column)}="THE HEADING".'
 
+    def meaning_of(self, column: str) -> str:
+        """Returns what the column holds, to stand within a sentence."""
+        meaning = self.columns[column].meaning
+        return meaning[0].lower() + meaning[1:]
+
+    def no_header(self, where: str) -> InputError:
+        return InputError(
+            f"{where} has no header row. As {self.what} it needs the columns {', '.join(self.required)}, "
+            f"separated by commas, semicolons or tabs.{self.how_to_name('NAME')}"
+        )
+
     def too_long(self, where: str) -> InputError:
         return InputError(f"{where} has more rows than the limit of {self.max_rows:,} for {self.what}.")
 
@@ -108,11 +124,16 @@ class Layout:
         """Returns the column for which an unknown heading is probably a slip."""
         key = self._key(heading)
         known_keys = [known for known, column in self._columns_by_key.items() if column in among]
-        # In a roster, "birth date" and "pay grade" are not slips for "hire date" and "pay rate".
-        close = difflib.get_close_matches(key, known_keys, n=1, cutoff=0.85 if self.is_private else 0.72)
-        close += [known for known in known_keys if sorted(known) == sorted(key)]
+        close = []
+        # One letter turns a short word into another, as in "age" and "wage".
+        if len(key) > _SHORT_WORD or not self.is_private:
+            close = [known for known in known_keys if sorted(known) == sorted(key)]
+        if len(key) <= _SHORT_WORD:
+            known_keys = [known for known in known_keys if known[0] == key[:1]]
+        # An export has many other columns, such as "pay date" beside "pay rate", so a slip must be closer there.
+        close += difflib.get_close_matches(key, known_keys, n=1, cutoff=0.92 if self.is_private else 0.8)
         if not self.is_private:
-            close += [known for known in known_keys if known in among and known in words_of(heading)]
+            close += [word for word in words_of(heading) if word in among and word in self._columns_by_key]
         return self._columns_by_key[close[0]] if close else None
 
     def _key(self, heading: str) -> str:
@@ -124,6 +145,8 @@ class Layout:
     def _columns_by_key(self) -> dict[str, str]:
         by_key = {}
         for column in self.columns:
+            if column in self.only_chosen:
+                continue
             for heading in (column, *self.synonyms.get(column, column).split(", ")):
                 by_key[self._key(heading)] = column
         return by_key

@@ -14,10 +14,12 @@ from tbdist.inputs.cells import (
     column_letters,
     has_value,
     loose,
+    position_of_letters,
     text_of,
 )
 from tbdist.inputs.files import StrPath, decode, read_bytes, text_sheets
 from tbdist.inputs.layout import NO_COLUMN, Layout, split_unit
+from tbdist.inputs.parsing import parse_date, parse_numeral
 from tbdist.inputs.table import Findings, Row, Table, listed, plural, quoted, rows_listed
 from tbdist.inputs.workbook import is_workbook, workbook_sheets
 from tbdist.model.description import Unit
@@ -31,17 +33,7 @@ def open_table(path: StrPath, layout: Layout, sheet_name: str | None, findings: 
     """Returns the file's table. A file that cannot be read at all gives one without rows, and a problem."""
     try:
         sheet, where = _open_sheet(path, layout, sheet_name, findings)
-        most_lines = HEAD_LINES + layout.max_rows
-        lines = sheet.read_lines(most_lines + 1)
-        if len(lines) > most_lines:
-            raise layout.too_long(where)
-        header = _find_header(lines[:HEAD_LINES], layout)
-        if header is None:
-            raise InputError(
-                f"{where} has no header row. As {layout.what} it needs the columns "
-                f"{listed(layout.required) or 'that its guide names'}, separated by commas, semicolons or tabs."
-                + layout.how_to_name("NAME")
-            )
+        header, lines = _header_and_lines(sheet, layout, where)
     except InputError as error:
         findings.problem(str(error))
         return Table(str(path), layout, findings)
@@ -77,6 +69,24 @@ def _open_sheet(path: StrPath, layout: Layout, name: str | None, findings: Findi
     if name is not None:
         findings.notes.append(f"{where}: {layout.section}.sheet was not used, as this is not a workbook.")
     return max(text_sheets(text, where), key=lambda sheet: len(_columns_of_sheet(sheet, layout))), where
+
+
+def _header_and_lines(sheet: Sheet, layout: Layout, where: str) -> tuple[Line, list[Line]]:
+    """Reads the sheet, unless its first lines have no header, or it is known to be too long."""
+    header = _find_header(sheet.head, layout)
+    if header is None:
+        raise layout.no_header(where)
+    most_lines = sheet.head.index(header) + 1 + layout.max_rows + layout.spare_rows
+    if sheet.least_lines > most_lines:
+        raise layout.too_long(where)
+    lines = sheet.read_lines(most_lines + 1)
+    if len(lines) > most_lines:
+        raise layout.too_long(where)
+    # A text's head was split line by line, so a quoted line break may have changed the header.
+    header = _find_header(lines[:HEAD_LINES], layout)
+    if header is None:
+        raise layout.no_header(where)
+    return header, lines
 
 
 def _sheet_names(sheets: list[Sheet], layout: Layout) -> str:
@@ -119,14 +129,22 @@ def _headings(line: Line) -> dict[int, str]:
 
 def _columns_of_line(line: Line, layout: Layout) -> set[str]:
     """Returns the columns that the line would give as a header."""
-    chosen = {
-        loose(heading): column for column, heading in (layout.chosen or {}).items() if heading != NO_COLUMN
-    }
-    columns = set()
+    chosen = {column: choice for column, choice in (layout.chosen or {}).items() if choice != NO_COLUMN}
+    # A letter fits any line, so the cells under the chosen letters must look like headings.
+    lettered = {}
+    for column, choice in chosen.items():
+        position = position_of_letters(choice)
+        if position is not None and position < len(line.cells):
+            lettered[column] = line.cells[position]
+    if any(map(parse_date, lettered.values())):
+        return set()
+    are_headings = all(text_of(cell) and not parse_numeral(cell) for cell in lettered.values())
+    columns = set(lettered) if are_headings and len(line.cells) > 1 else set()
+    columns_by_choice = {loose(choice): column for column, choice in chosen.items() if column not in lettered}
     for heading in list(_headings(line).values())[:_MOST_COLUMNS]:
         match = layout.match(heading)
-        if chosen and loose(heading) in chosen:
-            columns.add(chosen[loose(heading)])
+        if columns_by_choice and loose(heading) in columns_by_choice:
+            columns.add(columns_by_choice[loose(heading)])
         elif match:
             columns.add(match.column)
     return columns
@@ -155,7 +173,7 @@ def _positions_of_choice(choice: str, headings: dict[int, str]) -> list[int]:
         positions = [position for position, heading in headings.items() if form(heading) == wanted]
         if wanted and positions:
             return positions
-    return [position for position in headings if column_letters(position) == choice]
+    return [position for position in headings if position == position_of_letters(choice)]
 
 
 def _is_percentage(heading: str) -> bool:
@@ -254,10 +272,10 @@ class _Header:
                 table.unread[position] = heading
                 continue
             misspelled.add(meant)
-            choose = "" if layout.chosen is None else f" If so, set {layout.setting_for(meant)} to it."
+            remedy = "correct it" if layout.chosen is None else f"set {layout.setting_for(meant)} to it"
             table.findings.problem(
-                f"{self._place}, column {self._label(position)}: the heading is not known. "
-                f"Did you mean {meant}?{choose} To have the column ignored, put # before its heading."
+                f"{self._place}, column {self._label(position)}: the heading is not known. Did you mean {meant}? "
+                f"If it holds {layout.meaning_of(meant)}, {remedy}. If not, put # before its heading."
             )
         for column in layout.required:
             if column in absent - misspelled:

@@ -1,13 +1,16 @@
 """The settings that say where the groups come from, and how their files are read."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 from tbdist.errors import InputError
+from tbdist.inputs.cells import loose
 from tbdist.inputs.group_columns import VALIDATORS
 from tbdist.inputs.parsing import DECIMAL_MARKS
+from tbdist.inputs.roster.words import ANSWER_MEANINGS, NO, PERIOD_HOURS, PERIODS, STATUS_MEANINGS, YES
 from tbdist.model.validation import (
     InvalidValueError,
     Number,
@@ -24,6 +27,29 @@ from tbdist.storage.conf import preset_settings
 
 SAME = "same"
 """In `bcg_defaults`: BCG makes no difference to this column."""
+
+
+def _path(value: Any) -> str:
+    """Expands ~ at once, since a path no longer starts with it when it has been joined to a folder."""
+    return os.path.expanduser(path_text(value))
+
+
+def _pay_period(value: Any) -> str:
+    """Takes a roster's own words too, such as "monthly"."""
+    return one_of(*PERIOD_HOURS)(PERIODS.meaning(str(value)) or value)
+
+
+def _words(value: Any) -> tuple[tuple[str, str], ...]:
+    """Returns each word in its loose form, with its meaning."""
+    validator = one_of(*STATUS_MEANINGS, *PERIOD_HOURS, *ANSWER_MEANINGS)
+    meanings = {}
+    for word, meaning in pairs(value):
+        if not loose(word):
+            raise InputError(f"facility.words has the key {word!r}, but each must hold a letter or a digit.")
+        if isinstance(meaning, bool):  # as YAML reads yes and no
+            meaning = YES if meaning else NO
+        meanings[loose(word)] = checked(f"facility.words.{word}", meaning, validator)
+    return tuple(meanings.items())
 
 
 def _day(value: Any) -> str:
@@ -63,14 +89,14 @@ class FacilityOptions:
     """The `facility` section. It holds its own sections as pairs, so that it can be hashed."""
 
     name: str = setting(text, "paper", "Preset that gives what you do not state")
-    file: str | None = setting(path_text, None, "Table of groups", unset="the preset's groups")
+    file: str | None = setting(_path, None, "Table of groups", unset="the preset's groups")
     scale: float = setting(Number(0, above_low=True), 1.0, "Factor on every headcount and arrival rate")
     sheet: str | None = setting(text, None, "Sheet that holds the table or roster", unset="the one that fits")
     decimal: str | None = setting(
         one_of(*DECIMAL_MARKS), None, "Decimal mark in your files", unset="that of their other numbers"
     )
-    roster: str | None = setting(path_text, None, "List of staff", unset="none")
-    mapping: str | None = setting(path_text, None, "Table that sorts the roster into groups", unset="none")
+    roster: str | None = setting(_path, None, "List of staff", unset="none")
+    mapping: str | None = setting(_path, None, "Table that sorts the roster into groups", unset="none")
     as_of: str | None = setting(_day, None, "Day that the roster describes", unset="its latest date")
     date_order: str | None = setting(
         one_of("dmy", "mdy"),
@@ -83,7 +109,10 @@ class FacilityOptions:
         _bcg_defaults, None, "Values for a roster's staff with BCG", unset="the paper's"
     )
     columns: Any = setting(pairs, None, "Headings of the columns in your file", unset="the known headings")
-    words: Any = setting(pairs, None, "Meanings of words in the roster", unset="the known words")
+    words: Any = setting(_words, None, "Meanings of words in the roster", unset="the known words")
+    pay_period: str | None = setting(
+        _pay_period, None, "Period of the roster's pay, where it does not say", unset="judged by the amount"
+    )
 
     def __post_init__(self) -> None:
         validate(self, "facility.")

@@ -34,6 +34,8 @@ _UNAMBIGUOUS_DATES = (
     re.compile(r"(?P<month>[a-z]{3,})[-/. ]*(?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<year>\d+)"),
 )
 _SERIAL_DATE = re.compile(r"([1-6]\d{4})([.,]\d+)?")
+_LAST_SERIAL_DATE = "2958465"
+"""A spreadsheet's number for 9999-12-31, which exports write for "never"."""
 _FIRST_YEAR = 1930
 
 _LONGEST_PHRASE = 200
@@ -54,8 +56,8 @@ class Numeral(NamedTuple):
 def parse_numeral(cell: Cell) -> Numeral | None:
     if isinstance(cell, Percentage):
         return Numeral(dict.fromkeys(_DIGITS_BY_MARK, Decimal(repr(cell)) * 100), is_percent=True)
-    if isinstance(cell, float):
-        return Numeral(dict.fromkeys(_DIGITS_BY_MARK, Decimal(repr(cell))))
+    if isinstance(cell, float) or (isinstance(cell, str) and cell.isdecimal()):
+        return Numeral(dict.fromkeys(_DIGITS_BY_MARK, Decimal(str(cell))))
     text = unicodedata.normalize("NFKC", text_of(cell)).lower().replace("−", "-").replace("’", "'")
     match = _NUMERAL.fullmatch(text.removeprefix("'")) if len(text) < 100 else None
     if not match or not re.search(r"\d", match["digits"]) or (match["sign"] and match["digits"][0] in "+-"):
@@ -138,6 +140,8 @@ def parse_date(cell: Cell, day_zero: date = DAY_ZERO) -> dict[str, date]:
     if isinstance(cell, date):
         return dict.fromkeys(_DATE_ORDERS, cell)
     text = _TIME.sub("", unicodedata.normalize("NFKC", text_of(cell)).lower()).rstrip(",")
+    if text == _LAST_SERIAL_DATE:
+        return dict.fromkeys(_DATE_ORDERS, date.max)
     if match := _SERIAL_DATE.fullmatch(text):
         return dict.fromkeys(_DATE_ORDERS, day_zero + timedelta(int(match[1])))
     for pattern in _UNAMBIGUOUS_DATES:

@@ -31,6 +31,10 @@ def plural(noun: str, count: int) -> str:
     return noun if count == 1 else f"{noun}s"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {plural(noun, count)}"
+
+
 def rows_listed(numbers: Sequence[int], most: int = 12) -> str:
     return f"{plural('row', len(numbers))} {listed(numbers, most)}"
 
@@ -71,8 +75,11 @@ class Row:
     positions: dict[str, int]
 
     def __getitem__(self, column: str) -> Cell:
-        """Returns the cell, which is blank if the table has no such column."""
-        return self.at(self.positions[column]) if column in self.positions else ""
+        """Returns the cell, which is blank if the table has no such column or the row is short."""
+        try:
+            return self.cells[self.positions[column]]
+        except LookupError:
+            return ""
 
     def at(self, position: int) -> Cell:
         return self.cells[position] if position < len(self.cells) else ""

@@ -17,6 +17,7 @@ from tbdist.inputs.files import SAVE_AS
 
 _UNPACKED_FACTOR = 5
 _FORMULA = re.compile(rb"[<:]f[ >]")
+_VALUE = re.compile(rb"[<:]v>[^<\s]|[<:]t>[^<\s]")
 _MERGED = re.compile(rb"""[<:]mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 # Programs that write formulas without calculating them store 0, and ask the spreadsheet to calculate.
 _NOT_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false)""")
@@ -44,6 +45,7 @@ def workbook_sheets(data: bytes, where: str, max_megabytes: int) -> list[Sheet]:
             sheet = Sheet(
                 read_lines(HEAD_LINES),
                 read_lines,
+                least_lines=sum(1 for row in source.split(b"row>") if _VALUE.search(row)),
                 name=worksheet.title,
                 number=len(sheets) + 1,
                 is_visible=worksheet.sheet_state == "visible",

@@ -52,6 +52,13 @@ LOG_KEYS = tuple(column for column in LOG_COLUMNS if column not in LOG_COUNTS)
 """The columns that say what a row is about."""
 
 
+def unchecked_row(*values: str | int) -> LogRow:
+    """Returns a row of values that a reader has checked already. Checking them again would take most of its time."""
+    row = object.__new__(LogRow)
+    vars(row).update(zip(LOG_COLUMNS, values, strict=True))
+    return row
+
+
 @dataclass(frozen=True)
 class History:
     """Rows with equal group, year, reason and test add up. `notes` say how the file was read."""

@@ -1,5 +1,6 @@
 """A messy testing log gives the clean one's rows, or a message that says where and why."""
 
+import zipfile
 from datetime import date
 from pathlib import Path
 
@@ -8,7 +9,9 @@ from openpyxl import load_workbook
 
 from tbdist import Facility, Group, Schedule
 from tbdist.inputs import read_history, read_roster
+from tbdist.inputs.log import rows as rows_module
 from tbdist.inputs.log.template import write_log_template
+from tbdist.inputs.parsing import parse_numeral
 from tbdist.model.history import LogRow
 
 NAMES = ("icu", "ward_3", "office")
@@ -196,3 +199,26 @@ def test_the_example_matches_the_example_roster():
 def test_chosen_headings(saved):
     path = saved(CLEAN.replace("group", "Team").replace("positive", "Reactive"))
     assert read_history(path, NAMES, columns={"group": "Team", "positive": "Reactive"}).rows == ROWS
+
+
+def test_a_log_past_the_limit_is_refused_before_its_rows_are_read(read, refusal):
+    # Reading these rows would give other problems first.
+    assert "limit of 100,000" in refusal(read, HEADER + "x,1,,,9,9,,\n" * 100_001)
+
+
+def test_a_workbook_past_the_limit_is_refused_before_it_is_parsed(workbook, refusal, tmp_path):
+    source = workbook({"Log": [HEADER.strip().split(",")]})
+    rows = b"<row><c><v>1</v></c></row>" * 100_001 + b"<broken"
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(tmp_path / "long.xlsx", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b"</sheetData>", rows + b"</sheetData>"))
+    assert "limit of 100,000" in refusal(read_history, tmp_path / "long.xlsx", NAMES)
+
+
+def test_each_distinct_count_is_parsed_once(read, monkeypatch):
+    parsed = []
+    monkeypatch.setattr(rows_module, "parse_numeral", lambda cell: parsed.append(cell) or parse_numeral(cell))
+    assert read(HEADER + "icu,2019,hire,blood,30,2,2,1\n" * 50).rows == (
+        LogRow("icu", 2019, "hire", "blood", 1500, 100, 100, 50),
+    )
+    assert sorted(parsed) == ["1", "2", "30"]

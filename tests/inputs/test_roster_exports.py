@@ -1,10 +1,11 @@
 """Rosters as personnel systems export them: each is read rightly, or the doubt is said."""
 
+import re
 from dataclasses import replace
 
 import pytest
 
-from tbdist.inputs import read_roster
+from tbdist.inputs import read_groups, read_roster
 from tbdist.inputs.roster import reader
 from tbdist.model.group import Group
 from tbdist.model.notes import Caution
@@ -357,3 +358,264 @@ def test_a_late_leaving_date_is_past_if_the_status_says_so(read):
     table = read(*with_column("leaving date", "", "2020-01-01"), as_of=None)
     assert headcounts(table) == {"staff": 2}
     assert "count as planned, and their people as on staff: row 3" in warnings(table)
+
+
+def outcome(table):
+    """The headcount, the wage and the warnings."""
+    return table.groups[0].headcount, table.groups[0].wage, warnings(table)
+
+
+@pytest.mark.parametrize(
+    "status",
+    [
+        "Retiree Part-time",
+        "Full-time with Retirement",
+        "Part Time w/ Retirement",
+        "Retired - PRN",
+        "Seasonal Retiree",
+        "Retirement Eligible",
+        "Full-time Term",
+        "Regular with separation pay",
+        "Full-time (former contractor)",
+        "Active - Terminated",
+    ],
+)
+def test_a_status_that_also_speaks_of_work_is_on_staff_and_questioned(read, status):
+    lines = with_column("status", "Full-time", status, status, "Terminated")
+    table = read(*lines)
+    assert table.groups[0].headcount == 3
+    assert re.search(r"2 rows have .* counted as on staff.*facility\.words", warnings(table))
+    assert outcome(read(*lines, words={status: "staff"})) == (3, 40, "")
+    assert outcome(read(*lines, words={status: "left"})) == (1, 40, "")
+
+
+@pytest.mark.parametrize(
+    ("status", "is_questioned"),
+    [
+        ("Retiree", False),
+        ("Early Retirement", False),
+        ("Inactive - Retiree", False),
+        ("Retired - Disability", False),
+        ("Retired with pay", True),
+        ("Terminated - Full Time", True),
+        ("Part-time (resigned)", True),
+    ],
+)
+def test_a_status_of_leaving_still_counts(read, status, is_questioned):
+    table = read(*with_column("status", "Active", status))
+    assert table.groups[0].headcount == 1
+    assert ("counted as having left" in warnings(table)) == is_questioned
+
+
+def test_the_notes_say_whether_the_status_or_the_date_decided(read):
+    cells = ("Active,", "Active,2020-01-01", "Quit,2021-01-01", "Quit,", "Quit,2025-03-01")
+    table = read(*with_column("status,leaving date", *cells))
+    notes = "\n".join(table.notes)
+    assert table.groups[0].headcount == 2
+    assert "2 left by column leaving_date (E) and 1 by column status (D)" in notes
+    assert "the leaving date decided, so counted as having left: row 3" in notes
+    assert "a later leaving date decided, so counted as on staff: row 6" in notes
+
+
+@pytest.mark.parametrize(
+    "people",
+    [
+        [f"Job {k},201{k}-01-01,40,{2 if k < 3 else 7}" for k in range(6)],
+        [f"Job {k},2010-01-01,40,{2 if k < 3 else 7}" for k in range(6)],
+        [f"Nurse,201{k}-01-01,40,{'1.23E+11' if k < 5 else 9}" for k in range(6)],
+    ],
+    ids=["titles and dates", "titles", "dates"],
+)
+def test_an_id_that_different_people_share_is_questioned(read, people):
+    lines = (f"{HEADER},id", *people)
+    assert re.search(r"left out 4 rows .*facility\.columns\.id=none", warnings(read(*lines)))
+    assert outcome(read(*lines, columns={"id": "none"})) == (6, 40, "")
+    assert outcome(read(*lines, columns={"id": "D"})) == (2, 40, "")
+
+
+def test_a_copied_row_and_a_second_job_are_one_person(read):
+    assert outcome(read(f"{HEADER},id", f"{NURSE},1", f"{NURSE},1", "Tutor,2010-01-01,40,1")) == (1, 40, "")
+
+
+@pytest.mark.parametrize("heading", ["Age", "Pay Date", "Page", "Payer", "Employer ID", "Suite", "Stats"])
+def test_a_heading_that_is_merely_like_a_known_one_is_ignored(read, heading):
+    lines = (f"Job Title,{heading},Hire Date,Annual Salary", *["Nurse,35,2010-01-01,83200"] * 2)
+    assert outcome(read(*lines)) == (2, 40, "")
+
+
+def test_a_hint_in_a_table_of_groups_says_what_the_column_holds(saved, refusal):
+    assert read_groups(saved("group,headcount,wage,ICU,Trained\na,5,30,1,1")).groups[0].cu == 1000
+    assert "Did you mean" not in refusal(read_groups, saved("group,headcount,age\na,5,30"))
+    message = refusal(read_groups, saved("group,headcount,wage,Annual leave\na,5,30,0.1"))
+    assert "If it holds share of staff who leave in a year" in message
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("Marital Status", ("Married", "Separated", "Single", "Married")),
+        ("Marital Status", ("Married", "Separated", "Married", "Separated")),
+        ("Estado", ("", "Separated", "", "")),
+        ("Smoker", ("Current", "Former", "Quit", "Current")),
+        ("Hand", ("Right", "Left", "Right", "Right")),
+    ],
+)
+@pytest.mark.parametrize("beside", ["status,leaving date", "# status,leaving date", "status,# leaving date"])
+def test_a_column_about_something_else_is_not_taken_for_a_status(read, heading, cells, beside):
+    standings = ("Active,", "Active,", "Active,", "Terminated,2020-01-01")
+    rows = [f"{standing},{cell}" for standing, cell in zip(standings, cells, strict=True)]
+    assert outcome(read(*with_column(f"{beside},{heading}", *rows))) == (3, 40, "")
+
+
+@pytest.mark.parametrize(
+    "cells", [("", "43831"), ("2958465", "43831.5"), ("", "20200101"), ("present", "2020-01-01")]
+)
+def test_an_unread_column_of_leaving_dates_is_questioned_in_any_form(read, cells):
+    lines = with_column("Austritt", cells[0], *cells)
+    assert "facility.columns.leaving_date=D" in warnings(read(*lines))
+    assert outcome(read(*lines, columns={"leaving_date": "D"})) == (2, 40, "")
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("Geburtstag", ("1980-05-01", "")),
+        ("Zip", ("44106", "44120")),
+        ("Bonus", ("", "12000")),
+        ("status,Last review", ("Active,2023-05-01", "Active,2024-05-01")),
+    ],
+)
+def test_other_dates_and_numbers_are_not_taken_for_leaving_dates(read, heading, cells):
+    assert outcome(read(*with_column(heading, *cells))) == (2, 40, "")
+
+
+MONTHLY = ("title,hire date,Salário", *(f"Nurse,2010-01-01,{pay}" for pay in (5400, 2100, 21900)))
+
+
+def test_the_period_of_pay_can_be_stated(read, refusal):
+    assert "facility.pay_period" in refusal(read, *MONTHLY, columns={"pay": "Salário"})
+    for period in ("month", "Monthly"):
+        table = read(*MONTHLY, columns={"pay": "Salário"}, pay_period=period)
+        assert outcome(table) == (3, round(9800 * 12 / 2080, 2), "")
+    assert "must be one of hour, day, week" in refusal(read, *MONTHLY, pay_period="often")
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "period"),
+    [
+        ("pay", "320", "day"),
+        ("pay (per shift)", "320", "day"),
+        ("pay,pay type", "1600,Salaried", "week"),
+        ("annual salary", "83200", "month"),
+        ("pay", "$40/hr", "month"),
+        ("pay,pay type", "40,Hourly", "month"),
+        ("pay,pay frequency", "3200,Biweekly", "month"),
+        ("pay,pay frequency", "320,Biweekly", "day"),
+    ],
+)
+def test_a_stated_period_holds_where_the_file_does_not_say(read, heading, cells, period):
+    table = read(f"title,hire date,{heading}", f"Nurse,2010-01-01,{cells}", pay_period=period)
+    assert outcome(table) == (1, 40, "")
+
+
+def test_a_stated_period_is_not_ignored_in_silence_beside_a_table_of_groups(command, saved):
+    saved("group,headcount,wage\na,20,400\n")
+    ran = command("task=compare", "clinic=fixed", "facility.file=groups.csv", "facility.pay_period=week")
+    assert "facility.pay_period is only for a roster" in ran.out + ran.err
+
+
+@pytest.mark.parametrize(
+    ("heading", "odd"),
+    [
+        ("Annual Salary", 1800),
+        ("Annual Salary", 99999999),
+        ("Salary", 1800),
+        ("Salary", -5),
+        ("Salary", "TBD"),
+    ],
+)
+def test_a_few_unusable_pays_are_left_out_and_many_are_refused(read, refusal, heading, odd):
+    usual = (f"title,hire date,{heading}", *["Nurse,2010-01-01,83200"] * 5)
+    headcount, wage, said = outcome(read(*usual, f"Nurse,2010-01-01,{odd}"))
+    assert (headcount, wage) == (6, 40)
+    assert "the pay of 1 row was left out of the mean wage: row 7" in said
+    assert "3 problems" in refusal(read, *usual, *[f"Nurse,2010-01-01,{odd}"] * 3)
+    mapping = "title,group\nnurse,nurses\ncook,cooks\n"
+    assert "row 7, column" in refusal(read, *usual, f"Cook,2010-01-01,{odd}", mapping=mapping)
+
+
+@pytest.mark.parametrize(
+    ("heading", "full", "half", "column"),
+    [
+        ("FTE", "1", "0.5", "fte"),
+        ("FTE %", "100", "50", "fte"),
+        ("Beschäftigungsgrad", "100%", "50%", "fte"),
+        ("Load", "1.00", '"0,50"', "fte"),
+        ("Scheduled Weekly Hours", "40", "20", "hours"),
+        ("Standard Hours", "80", "40", "hours"),
+    ],
+)
+def test_a_salary_beside_part_time_is_questioned_and_can_be_scaled(read, heading, full, half, column):
+    lines = (
+        f"title,hire date,annual pay,{heading}",
+        f"A,2010-01-01,83200,{full}",
+        f"B,2010-01-01,41600,{half}",
+    )
+    assert re.search(rf"1 row is for part time: row 3.*facility\.columns\.{column}=D", warnings(read(*lines)))
+    assert outcome(read(*lines, columns={column: "D"})) == (2, 40, "")
+    assert outcome(read(*lines, columns={column: "none"})) == (2, 30, "")
+
+
+def test_part_time_does_not_change_an_hourly_rate(read):
+    lines = with_column("FTE", "1", "0.5")
+    assert outcome(read(*lines)) == outcome(read(*lines, columns={"fte": "FTE"})) == (2, 40, "")
+
+
+LETTERS = {"title": "A", "hire_date": "B", "leaving_date": "C", "pay": "D"}
+STAFF = ("Enfermeira,2010-01-31,,40", "Ward,2011-01-31,,40", "Médico,2012-01-31,2020-01-31,90")
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("title", [(), ("Relatório,,,", "Emitido em,2024-12-31")])
+def test_columns_may_all_be_named_by_letter(read, separator, title):
+    lines = [line.replace(",", separator) for line in (*title, "Cargo,Admissão,Demissão,Salário", *STAFF)]
+    assert outcome(read(*lines, columns=LETTERS)) == (2, 40, "")
+
+
+def test_letters_never_make_a_header_of_a_row_of_data(read, refusal, saved):
+    assert "has no header row" in refusal(read, *STAFF, columns=LETTERS)
+    letters = {"group": "A", "headcount": "B", "wage": "c"}
+    assert "has no header row" in refusal(read_groups, saved("a,5,30\nb,6,40"), columns=letters)
+    assert len(read_groups(saved("Setor,Pessoas,Valor\na,5,30\nb,6,40"), columns=letters).groups) == 2
+
+
+@pytest.mark.parametrize(
+    ("preset", "column", "setting", "mapping"),
+    [
+        ("clinical", "prevalence", ["facility.defaults.prevalence=0.45"], EVERYONE),
+        ("clinical", "prevalence", [], "title,group,prevalence\n*,staff,0.45\n"),
+        (
+            "literature",
+            "transmission",
+            ["facility.defaults.transmission=0.45"],
+            "title,group,headcount\n*,staff,400",
+        ),
+    ],
+)
+def test_a_users_value_that_bcg_replaces_is_questioned(command, saved, preset, column, setting, mapping):
+    saved("\n".join(with_column("bcg", "yes", "no")), "r.csv")
+    saved(mapping, "m.csv")
+    run = (
+        "task=compare",
+        "clinic=fixed",
+        f"facility={preset}",
+        "facility.roster=r.csv",
+        "facility.mapping=m.csv",
+    )
+    ran = command(*run, *setting)
+    remedy = re.search(
+        r"Warning: .* in staff_bcg, .* set (\S*facility\.bcg_defaults\S*=same)", ran.out + ran.err
+    )
+    ran = command(*run, *setting, remedy[1])
+    assert [group[column] for group in ran.summary["facility"]["groups"]] == [0.45, 0.45]
+    assert "bcg_defaults" not in ran.out + ran.err

@@ -1,7 +1,14 @@
+from dataclasses import fields
+
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tbdist.inputs import groups_csv, read_groups, write_template
+from tbdist.inputs.history import HistoryOptions
+from tbdist.inputs.options import FacilityOptions
+from tbdist.model.description import descriptions
+from tbdist.model.facility import COLUMNS
 from tbdist.model.group import Group
 from tbdist.storage.spreadsheet import spreadsheet_text
 
@@ -67,3 +74,19 @@ def test_the_template_never_overwrites(saved, refusal):
     assert path.read_text() == "mine"
     assert "cannot be written" in refusal(write_template, path / "groups.csv")
     assert "must end in .csv" in refusal(write_template, path.with_suffix(".xlsx"))
+
+
+@pytest.mark.parametrize("key", ["facility.file", "history.file"])
+def test_a_template_under_a_tilde_goes_to_the_home_folder(command, tmp_path, monkeypatch, key):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    assert command("task=template", f"{key}=~/new.csv").status == 0
+    assert (tmp_path / "home" / "new.csv").is_file()
+    assert not (tmp_path / "~").exists()
+
+
+def test_the_template_and_the_options_describe_every_input(tmp_path):
+    write_template(tmp_path / "groups.csv")
+    text = (tmp_path / "groups.csv").read_text()
+    assert all(description.meaning.replace(",", "") in text for description in COLUMNS.values())
+    for kind in (FacilityOptions, HistoryOptions):
+        assert list(descriptions(kind)) == [spec.name for spec in fields(kind)]

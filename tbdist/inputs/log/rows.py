@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from datetime import date
 from difflib import get_close_matches
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from tbdist.inputs.cells import Cell, CellError, folded, has_value, loose, text_of
@@ -13,7 +13,7 @@ from tbdist.inputs.parsing import NumberReader, Vocabulary, full_year, parse_dat
 from tbdist.inputs.table import Row, Table, if_readable, listed, quoted, rows_listed
 from tbdist.inputs.totals import name_in, subject_of_total, without_remarks
 from tbdist.model.catalogue import BLOOD, SKIN
-from tbdist.model.history import EXPOSURE, HIRE, LOG_COUNTS, LOG_KEYS, ROUTINE, LogRow
+from tbdist.model.history import EXPOSURE, HIRE, LOG_COUNTS, LOG_KEYS, ROUTINE, LogRow, unchecked_row
 from tbdist.model.validation import validator_of
 
 _UNKNOWN = -1
@@ -65,11 +65,13 @@ def read_rows(table: Table, names: Sequence[str], decimal: str | None) -> dict[i
         if not any(has_value(row[column]) for column in LOG_COUNTS):
             unfilled.append(row.number)
             continue
-        scope = keys.scope_of_total(row)
-        if scope is not None:
-            totals.append((row, scope))
-            continue
-        key = keys.read(row)
+        key = keys.if_known(row)
+        if key is None:
+            scope = keys.scope_of_total(row)
+            if scope is not None:
+                totals.append((row, scope))
+                continue
+            key = keys.read(row)
         parts.append((row, key))
         people = counts.read(row)
         if people is None or None in key.values():
@@ -79,7 +81,7 @@ def read_rows(table: Table, names: Sequence[str], decimal: str | None) -> dict[i
             if key["reason"] == ROUTINE:  # the round took place
                 rows[row.number] = LogRow(**key, tested=0, positive=0)
         elif people[0] > 0 or key["reason"] == EXPOSURE:  # a year without exposures counts too
-            rows[row.number] = LogRow(key["group"], key["year"], key["reason"], key["test"], *people)
+            rows[row.number] = unchecked_row(*key.values(), *people)
     keys.note_readings()
     counts.note_unused_repeats()
     _check_totals(table, totals, parts, counts)
@@ -115,6 +117,13 @@ class _KeyReader:
         self._has_calendar_years = False
         years = {row["year"] for row in table.rows}
         self._has_spans = any(re.fullmatch(r"\d{4}-\d\d", text_of(cell)) for cell in years)
+
+    def if_known(self, row: Row) -> dict[str, Any] | None:
+        """Returns the row's keys if each of its wordings has been read before, as nearly all have."""
+        try:
+            return {column: readings[row[column]] for column, readings in self._readings.items()}
+        except KeyError:
+            return None
 
     def read(self, row: Row) -> dict[str, Any]:
         """Returns the row's keys. A wrong one is None, and its problem is recorded."""
@@ -230,6 +239,8 @@ class _CountReader:
         self._table = table
         cells = (row[column] for row in table.rows for column in LOG_COUNTS)
         self._numbers = NumberReader(table, cells, decimal)
+        # A log repeats a few hundred counts. In a workbook 1 and 100% are equal, but for their types.
+        self._count = lru_cache(maxsize=None, typed=True)(self._parse_count)
         self._half_known: list[int] = []
         for column in LOG_COUNTS:
             unit = table.headings.get(column, "") if table.is_chosen(column) else table.units.get(column, "")
@@ -289,7 +300,7 @@ class _CountReader:
             return None
         return whole, part
 
-    def _count(self, cell: Cell) -> int:
+    def _parse_count(self, cell: Cell) -> int:
         text = folded(text_of(cell))
         if _UNKNOWN_COUNT.fullmatch(text):
             return _UNKNOWN

@@ -1,13 +1,6 @@
-"""The columns of a roster: their known headings, and the questions about those that were not read."""
+"""The columns of a roster, and the headings under which exports give them."""
 
-import re
-from itertools import islice
-
-from tbdist.inputs.cells import Cell, column_letters, has_value, text_of, words_of
 from tbdist.inputs.layout import Layout
-from tbdist.inputs.parsing import parse_date
-from tbdist.inputs.roster.words import LEFT, PERIODS, SILENT, STATUSES, WordReading, read_words
-from tbdist.inputs.table import Row, Table
 from tbdist.model.description import Description, Unit
 
 _COLUMNS = {
@@ -20,6 +13,8 @@ _COLUMNS = {
     "annual_pay": Description("Pay per year", Unit.MONEY),
     "pay": Description("Pay for any period", Unit.MONEY),
     "pay_basis": Description("The period of pay"),
+    "fte": Description("Each person's share of full time", Unit.SHARE),
+    "hours": Description("Each person's working hours", Unit.HOURS),
     "bcg": Description("Who had BCG"),
     "prior_positive": Description("Who has tested positive before"),
     "status": Description("Who has left"),
@@ -40,7 +35,7 @@ _SYNONYMS = {
     "id": "employee id, emp id, staff id, employee number, employee no, staff number",
 }
 
-_NAME = "(name|title|desc|description)?"
+_NAME = "(name|title)?(desc|description)?"
 _WORKER = "(employee|employment|emp|empl|worker|staff|person|personnel|associate)"
 _BASE = "(current|base|basic|regular)*"
 _PAY = "(pay|salary|wages?|compensation|comp|rate|rateofpay)(rate)?(amount)?"
@@ -102,83 +97,6 @@ ROSTER = Layout(
     max_megabytes=20,
     synonyms=_SYNONYMS,
     patterns=_PATTERNS,
+    only_chosen=("fte", "hours"),
     is_private=True,
 )
-
-_MOST_CELLS = 200
-_MOST_COLUMNS = 200
-_MOST_CODES = 8
-_ABOUT_BIRTH = re.compile(r"birth|\bdob\b|\bborn\b")
-_ABOUT_LEAVING = re.compile(
-    r"term(?:d|ed|inat\w*)?\b|separat|\bexit|\bleft\b|leaver|resign|retire(?:d|ment date)|active|\bemployed|on payroll"
-)
-_ABOUT_TB = re.compile(
-    r"\b(?:tb|ltbi|latent|ppd|tst|igra|qft|quantiferon|t ?spot|mantoux|reactor|converter|positive|tubercul\w+)\b"
-)
-
-
-def question_unread_columns(table: Table, on_staff: list[Row]) -> None:
-    """Warns of each unread column that could change the groups. Nothing marks the rows `on_staff` as having left."""
-    settled = {column for column in _COLUMNS if column in table.positions or table.is_chosen(column)}
-    if "pay" not in table.positions:
-        settled.add("pay_basis")
-    for position, heading in islice(table.unread.items(), _MOST_COLUMNS):
-        cells = _some_cells(table.rows, position)
-        match = ROSTER.match(heading)
-        if not cells or (match and match.column == "hire_date"):
-            continue
-        words = " ".join(words_of(heading))
-        says_left = _says_left(_some_cells(on_staff, position))
-        column = _resembled_column(words, cells, says_left)
-        # The status that was read may tell only full time from part time, and the date be only a contract's end.
-        marks_some = says_left or (_ABOUT_LEAVING.search(words) and _tells_apart(on_staff, position))
-        contradicts = column in ("status", "leaving_date") and marks_some and not table.is_chosen(column)
-        if column and (column not in settled or contradicts):
-            letter = column_letters(position)
-            meaning = _COLUMNS[column].meaning
-            table.warn(
-                f"column {letter} was not read, but may hold {meaning[0].lower()}{meaning[1:]}. If it does, set "
-                f"{ROSTER.setting_for(column)}={letter}. If not, put # before its heading."
-            )
-
-
-def _some_cells(rows: list[Row], position: int) -> set[Cell]:
-    distinct = dict.fromkeys(row.at(position) for row in rows)
-    return set(islice(filter(has_value, distinct), _MOST_CELLS))
-
-
-def _says_left(cells: set[Cell]) -> bool:
-    texts = {text_of(cell).lower() for cell in cells}
-    # A lone T may be anything, but beside A it is likely a status.
-    if {"a", "t"} <= texts and len(texts) <= _MOST_CODES:
-        return True
-    return any(len(text) > 1 and read_words(STATUSES, text) == WordReading(LEFT, True) for text in texts)
-
-
-def _tells_apart(rows: list[Row], position: int) -> bool:
-    cells = {row.at(position) for row in rows}
-    return len({text_of(cell).lower() if has_value(cell) else "" for cell in cells}) > 1
-
-
-def _is_date(cell: Cell, heading: str) -> bool:
-    # A bare number may be a serial date, but is likelier pay or a postal code.
-    if re.fullmatch(r"\d+([.,]\d+)?", text_of(cell)) and not re.search(r"\b(date|day|dt)\b", heading):
-        return False
-    return bool(parse_date(cell))
-
-
-def _is_period(cell: Cell) -> bool:
-    reading = read_words(PERIODS, cell)
-    return len(text_of(cell)) > 2 and reading.is_known and reading.meaning != SILENT
-
-
-def _resembled_column(heading: str, cells: set[Cell], says_left: bool) -> str | None:
-    if "bcg" in heading:
-        return "bcg"
-    if _ABOUT_TB.search(heading):
-        return "prior_positive"
-    if sum(_is_date(cell, heading) for cell in cells) >= len(cells) / 2:
-        return None if _ABOUT_BIRTH.search(heading) else "leaving_date"
-    if says_left or _ABOUT_LEAVING.search(heading):
-        return "status"
-    return "pay_basis" if sum(map(_is_period, cells)) >= len(cells) / 2 else None

@@ -107,6 +107,7 @@ def build_groups(
     groups = []
     stated = {}
     unpaid = []
+    overruled = defaultdict(list)
     names_by_note = defaultdict(list)
     for part in _estimated_parts(assignment, mapping, period):
         if not part.estimates.headcount and "headcount" not in part.given:
@@ -130,6 +131,9 @@ def build_groups(
         if for_bcg:
             taken = " and ".join(f"{column} {value}" for column, value in for_bcg.items())
             names_by_note[f"groups of staff with BCG take {taken}"].append(part.name)
+        for column, value in (options.users_values("defaults") | part.given).items():
+            if for_bcg.get(column, value) != value and column not in options.users_values("bcg_defaults"):
+                overruled[column].append(part.name)
         if "wage" not in values:
             unpaid.append(part.name)
             continue
@@ -140,6 +144,12 @@ def build_groups(
         stated[part.name] = frozenset({"name", *values})
     for note, names in names_by_note.items():
         table.note(f"{note}: {listed(names)}.")
+    for column, names in overruled.items():
+        table.warn(
+            f"your {column} does not hold for the staff with BCG in {listed(names)}, who take the preset's "
+            f"{bcg_values[column]}. To give them yours, set ++facility.bcg_defaults.{column}={SAME}. Or set it to "
+            "a value of their own."
+        )
     if unpaid:
         table.findings.problem(f"{table.where}: {_no_pay(table, unpaid)}")
     return groups, stated

@@ -1,35 +1,38 @@
 """Reads the rows of a roster: who each person is, when they worked, and whether they are still on staff."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
-from tbdist.inputs.cells import Cell, has_value, text_of, words_of
+from tbdist.inputs.cells import Cell, has_value, loose, text_of
 from tbdist.inputs.options import FacilityOptions
 from tbdist.inputs.parsing import DateReader, parse_date
-from tbdist.inputs.roster.columns import question_unread_columns
 from tbdist.inputs.roster.mapping import MATCHED, MappingRule, RosterMapping
 from tbdist.inputs.roster.pay import PayReader
 from tbdist.inputs.roster.words import (
+    ANSWER_MEANINGS,
     ANSWERS,
     LEFT,
     SILENT,
     STAFF,
-    STATUSES,
+    STATUS_MEANINGS,
     YES,
     WordColumn,
     WordReading,
     had_bcg,
     is_unknown,
+    read_status,
     read_words,
 )
 from tbdist.inputs.table import Row, Table, if_readable, rows_listed
 from tbdist.inputs.totals import is_total, subject_of_total, total_label
 
+PLACEHOLDER_YEAR = 2099
+"""From this year on, a leaving date stands for "never"."""
+
 _STILL_HERE = ("active", "current", "present", "none", "0000-00-00")
-_PLACEHOLDER_YEAR = 2099
-_ABSENT = re.compile(r"\b(?:in ?active|not (?:active|working))\b")
-_ON_LEAVE = re.compile(r"\b(?:leave|loa|fmla|disability)\b")
 
 
 @dataclass(repr=False)
@@ -50,11 +53,17 @@ class Person:
     def left_by_status(self) -> bool:
         return self.left is None and self.status == LEFT
 
+    @property
+    def has_leaving(self) -> bool:
+        """Whether a date or their status says that they have left, or will."""
+        return self.left is not None or self.status == LEFT
+
+    def has_left(self, day: date) -> bool:
+        """Returns whether they are gone by that day. A leaving date decides, and without one the status does."""
+        return self.status == LEFT if self.left is None else self.left <= day
+
     def is_on_staff(self, day: date) -> bool:
-        """Returns whether they work there on that day. The leaving date is the first day off the staff."""
-        has_started = self.hired is None or self.hired <= day
-        has_left = self.left_by_status or (self.left is not None and self.left <= day)
-        return has_started and not has_left
+        return (self.hired is None or self.hired <= day) and not self.has_left(day)
 
     def is_testable(self, day: date) -> bool:
         """Returns whether they count in `headcount`. Those who have tested positive are not tested again."""
@@ -72,30 +81,38 @@ def read_people(table: Table, mapping: RosterMapping, options: FacilityOptions) 
     date_cells = (row[column] for row in rows for column in ("hire_date", "leaving_date"))
     dates = DateReader(table, date_cells, options.date_order)
     pay = PayReader(table, rows, options)
-    statuses = _StatusColumn(table, rows, options)
-    positives = WordColumn(table, "prior_positive", ANSWERS, options)
+    users_words = dict(options.words or ())
+    statuses = WordColumn(table, "status", STATUS_MEANINGS, _status_reader(table, rows), users_words)
+    positives = WordColumn(
+        table, "prior_positive", ANSWER_MEANINGS, partial(read_words, ANSWERS), users_words
+    )
     people = [_person(table, row, dates, mapping) for row in rows]
     last_hire = max((person.hired for person in people if person.hired), default=date.min)
     day = date.fromisoformat(options.as_of) if options.as_of else last_hire
-    grouped = [person for person in people if person.rule and person.rule.group]
-    for person in grouped:
-        person.status = statuses.status(person)
-        if person.left_by_status or (person.left and (person.hired or date.min) <= person.left <= day):
+    without_status = []
+    for person in people:
+        if person.rule is None or person.rule.group is None:
+            continue
+        person.status = _status(person, statuses)
+        if person.left is None and not has_value(person.row["status"]):
+            without_status.append(person)
+        if person.has_left(day):
             continue
         if "wage" not in mapping.values_for(person.rule, person.bcg):
-            person.hourly_pay = pay.hourly(person.row)
+            person.hourly_pay = pay.hourly(person.row, person.rule.group)
         person.was_positive = _was_positive(person.row, positives)
     pay.report()
     statuses.warn()
     positives.warn()
-    staying = [person for person in grouped if person.left is None and not person.left_by_status]
-    blank = [person for person in staying if not has_value(person.row["status"])]
-    if blank and any(person.status == STAFF for person in grouped):
-        table.note(
-            f"no status and no leaving date, so counted as on staff: {rows_listed(row_numbers(blank))}."
-        )
-    question_unread_columns(table, [person.row for person in staying])
+    if without_status and any(person.status == STAFF for person in people):
+        numbers = rows_listed(row_numbers(without_status))
+        table.note(f"no status and no leaving date, so counted as on staff: {numbers}.")
     return people
+
+
+def says_still_here(cell: Cell) -> bool:
+    """Returns whether a cell for a leaving date is blank, or says in words that there is none."""
+    return not has_value(cell) or text_of(cell).lower() in _STILL_HERE
 
 
 def _rows_of_people(table: Table) -> list[Row]:
@@ -133,17 +150,16 @@ def _person(table: Table, row: Row, dates: DateReader, mapping: RosterMapping) -
     matters = any(each and each.group for each in (rule, mapping.rule_for(texts, True)))
     read = table.read if matters else if_readable
     hired = read(row, "hire_date", dates.read) if has_value(row["hire_date"]) else None
-    left = None
-    if has_value(row["leaving_date"]) and text_of(row["leaving_date"]).lower() not in _STILL_HERE:
-        left = read(row, "leaving_date", dates.read)
-    if left and left.year >= _PLACEHOLDER_YEAR:
+    left = None if says_still_here(row["leaving_date"]) else read(row, "leaving_date", dates.read)
+    if left and left.year >= PLACEHOLDER_YEAR:
         left = None
-    if hired and hired.year >= _PLACEHOLDER_YEAR:
+    if hired and hired.year >= PLACEHOLDER_YEAR:
         hired = None
         if matters:
-            table.problem(row, "hire_date", f"must be before {_PLACEHOLDER_YEAR}")
+            table.problem(row, "hire_date", f"must be before {PLACEHOLDER_YEAR}")
     if matters and hired and left and left < hired:
         table.problem(row, "leaving_date", "must not be before the hire date; clear it for someone rehired")
+        left = None
     own_id = read(row, "id", text_of) if has_value(row["id"]) else None
     return Person(row, own_id or "", rule, hired, left, read(row, "bcg", had_bcg))
 
@@ -160,35 +176,33 @@ def _was_positive(row: Row, positives: WordColumn) -> bool:
     return meaning == YES
 
 
-class _StatusColumn(WordColumn):
-    def __init__(self, table: Table, rows: list[Row], options: FacilityOptions) -> None:
-        super().__init__(table, "status", STATUSES, options)
-        cells = {row["status"] for row in rows if has_value(row["status"])}
-        meanings = {read_words(STATUSES, cell).meaning for cell in cells}
-        self._lists_contracts = SILENT in meanings and STAFF not in meanings
-        # Under a heading such as "Active" or "Terminated", a column of yes and no is a status too.
-        question = re.sub(r"(?i)current status|employment", "", table.headings.get("status", ""))
-        is_flag = all(map(ANSWERS.meaning, cells))
-        self._meaning_of_yes = read_words(STATUSES, question).meaning if is_flag else None
+def _status_reader(table: Table, rows: list[Row]) -> Callable[[Cell], WordReading]:
+    """Returns a function that reads a status in the light of its whole column."""
+    cells = {row["status"] for row in rows if has_value(row["status"])}
+    # Under a heading such as "Active" or "Terminated", a column of yes and no is a status too.
+    question = read_status(
+        re.sub(r"(?i)current status|employment", "", table.headings.get("status", ""))
+    ).meaning
+    is_flag = question in STATUS_MEANINGS and all(map(ANSWERS.meaning, cells))
+    meanings = {read_status(cell).meaning for cell in cells}
+    lists_contracts = SILENT in meanings and STAFF not in meanings
 
-    def status(self, person: Person) -> str | None:
-        """Returns the meaning of their status. A doubt matters only where no leaving date decides."""
-        cell = person.row["status"]
-        if not has_value(cell):
-            return None
-        meaning, is_known = self.read(cell)
-        if person.left is None and not is_known:
-            self.doubt(person.row, "counted as having left" if meaning == LEFT else "counted as on staff")
-        return meaning
-
-    def _interpret(self, cell: Cell) -> WordReading:
-        if self._meaning_of_yes in (STAFF, LEFT):
-            has_left = (ANSWERS.meaning(cell) == YES) == (self._meaning_of_yes == LEFT)
+    def read(cell: Cell) -> WordReading:
+        if is_flag:
+            has_left = (ANSWERS.meaning(cell) == YES) == (question == LEFT)
             return WordReading(LEFT if has_left else STAFF, is_known=True)
-        reading = read_words(STATUSES, cell)
-        # Among kinds of contract, "Term" and "T" may be one more. Someone inactive may be only on leave.
-        words = " ".join(words_of(text_of(cell)))
-        is_contract = self._lists_contracts and words in ("t", "term")
-        if is_contract or (_ABSENT.search(words) and _ON_LEAVE.search(words)):
-            return reading._replace(is_known=False)
-        return reading
+        if lists_contracts and loose(text_of(cell)) in ("t", "term"):  # it may be one more kind of contract
+            return WordReading(LEFT, is_known=False)
+        return read_status(cell)
+
+    return read
+
+
+def _status(person: Person, statuses: WordColumn) -> str | None:
+    """Returns the meaning of their status. A doubt matters only where no leaving date decides."""
+    if not has_value(person.row["status"]):
+        return None
+    meaning, is_known = statuses.read(person.row["status"])
+    if person.left is None and not is_known:
+        statuses.doubt(person.row, "counted as having left" if meaning == LEFT else "counted as on staff")
+    return meaning

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from tbdist.errors import InputError
-from tbdist.inputs.cells import text_of
+from tbdist.inputs.cells import column_letters, text_of
 from tbdist.inputs.files import StrPath
 from tbdist.inputs.groups import GroupTable
 from tbdist.inputs.opening import open_table
@@ -16,8 +16,9 @@ from tbdist.inputs.roster.estimates import Period, period_of
 from tbdist.inputs.roster.grouping import Assignment, assign, build_groups
 from tbdist.inputs.roster.mapping import BCG_SHARE, RosterMapping, read_mapping
 from tbdist.inputs.roster.people import Person, read_people, row_numbers
-from tbdist.inputs.roster.words import STAFF, quotable_values
-from tbdist.inputs.table import Findings, Table, quoted, rows_listed
+from tbdist.inputs.roster.unread import question_unread_columns
+from tbdist.inputs.roster.words import LEFT, STAFF, quotable_values
+from tbdist.inputs.table import Findings, Table, counted, quoted, rows_listed
 
 _MOST_TITLES = 15
 _MOST_ROWS = 50
@@ -35,6 +36,7 @@ def read_roster(
     bcg_defaults: Mapping[str, Any] | None = None,
     columns: Mapping[str, str] | None = None,
     words: Mapping[str, str] | None = None,
+    pay_period: str | None = None,
 ) -> GroupTable:
     """Makes a table of groups from a list of staff.
 
@@ -49,6 +51,7 @@ def read_roster(
         bcg_defaults: Values for staff with BCG, in place of the paper's. `"same"` drops one.
         columns: Maps a column's name to the heading that it has in the file.
         words: Maps a word in the roster to its meaning, as in `{"Furlough": "left"}`.
+        pay_period: The period of pay where the roster does not say, such as `"hour"`, `"month"` or `"year"`.
 
     Returns:
         The groups, with notes on how they were estimated.
@@ -65,6 +68,7 @@ def read_roster(
         bcg_defaults=bcg_defaults,
         columns=columns,
         words=words,
+        pay_period=pay_period,
     )
     return groups_of_roster(path, mapping_path, options)
 
@@ -84,7 +88,10 @@ def groups_of_roster(path: StrPath, mapping_path: StrPath, options: FacilityOpti
 
     period = period_of(table, people, options.as_of)
     assignment = assign(people, mapping, period.end)
+    question_unread_columns(table, assignment.grouped, period.end)
     _note_counts(table, assignment, period)
+    _note_what_decided(table, assignment.grouped, period)
+    _note_repeated_ids(table, assignment, period)
     _note_assumptions(table, assignment, mapping, period)
     _note_unmapped(table, assignment.unmapped, mapping)
     _note_unused_rules(people, mapping)
@@ -124,10 +131,47 @@ def _note_counts(table: Table, assignment: Assignment, period: Period) -> None:
         table.note("there is no column leaving_date, so hires who have since left may be miscounted.")
 
 
+def _note_what_decided(table: Table, people: list[Person], period: Period) -> None:
+    if table.positions.keys() >= {"status", "leaving_date"}:
+        by_status = sum(person.left_by_status for person in people)
+        by_date = sum(person.has_left(period.end) for person in people) - by_status
+        table.note(
+            f"the leaving date decided where a row has one, and the status elsewhere: {by_date:,} left by "
+            f"{table.label('leaving_date')} and {by_status:,} by {table.label('status')}."
+        )
+
+
+def _note_repeated_ids(table: Table, assignment: Assignment, period: Period) -> None:
+    """Says which rows were counted once. It questions an id whose rows do not look like one person's."""
+    if not assignment.repeated:
+        return
+    holders = defaultdict(list)
+    for person in assignment.grouped + assignment.repeated:
+        if person.is_on_staff(period.end):
+            holders[person.id].append(person)
+    doubtful_ids = set()
+    for shared_id, people in holders.items():
+        # One person may hold two jobs, but has one hire date.
+        if (
+            len({person.hired for person in people}) > 1
+            or len({tuple(person.row.cells) for person in people}) > 2
+        ):
+            doubtful_ids.add(shared_id)
+    doubtful = [person for person in assignment.repeated if person.id in doubtful_ids]
+    setting = table.layout.setting_for("id")
+    if doubtful and not table.is_chosen("id"):
+        table.warn(
+            f"left out {counted(len(doubtful), 'row')} for an id that an earlier row has, though the rows differ: "
+            f"{rows_listed(row_numbers(doubtful))}. If {table.label('id')} does not identify people, set "
+            f"{setting}=none. If it does, set {setting}={column_letters(table.positions['id'])}."
+        )
+    table.note(
+        f"an id that an earlier row has was counted once: {rows_listed(row_numbers(assignment.repeated))}."
+    )
+
+
 def _note_assumptions(table: Table, assignment: Assignment, mapping: RosterMapping, period: Period) -> None:
     people_by_assumption = defaultdict(list)
-    if assignment.repeated:
-        people_by_assumption["an id that an earlier row has was counted once"] = assignment.repeated
     for person in assignment.grouped:
         for assumption in _assumptions(person, mapping, period):
             people_by_assumption[assumption].append(person)
@@ -144,8 +188,10 @@ def _assumptions(person: Person, mapping: RosterMapping, period: Period) -> list
         assumptions.append("no hire date, so counted as long-serving")
     if person.left_by_status:
         assumptions.append("left by status but with no date, so not counted in leave")
-    if person.status == STAFF and person.left and person.left <= period.end:
-        assumptions.append("active by status, but counted as having left by the date")
+    if person.status == STAFF and person.has_left(period.end):
+        assumptions.append("active by status, but the leaving date decided, so counted as having left")
+    if person.status == LEFT and person.is_on_staff(period.end):
+        assumptions.append("left by status, but a later leaving date decided, so counted as on staff")
     if not person.is_testable(period.end):
         return assumptions
     given = mapping.values_for(person.rule, person.bcg)

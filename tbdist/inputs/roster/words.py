@@ -2,34 +2,49 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
-from tbdist.errors import InputError
 from tbdist.inputs.cells import Cell, CellError, folded, has_value, loose, text_of, words_of
-from tbdist.inputs.options import FacilityOptions
 from tbdist.inputs.parsing import Vocabulary
 from tbdist.inputs.table import Row, Table, listed, quoted, rows_listed
-from tbdist.model.validation import checked, one_of
 
 STAFF = "staff"
 LEFT = "left"
 YES = "yes"
 NO = "no"
+STATUS_MEANINGS = (STAFF, LEFT)
+ANSWER_MEANINGS = (YES, NO)
+PERIOD_HOURS = {
+    "hour": 1,
+    "day": 8,
+    "week": 40,
+    "fortnight": 80,
+    "half_month": 2080 / 24,
+    "four_weeks": 160,
+    "month": 2080 / 12,
+    "quarter": 2080 / 4,
+    "year": 2080,
+}
 SILENT = "silent"
-"""The meaning of a known word that does not answer the question, such as "part time" for a status."""
+"""The meaning of known words that do not answer the question, such as "part time" for a status."""
 
+_INACTIVE = "inactive"
+_PERHAPS_LEFT = "perhaps left"
+_CONTRACT = "contract"
+_ON_LEAVE = "on leave"
 STATUSES = Vocabulary(
     {
-        LEFT: "(?:not|non|no longer) (?:currently )?(?:active|employed|working)|in ?active|terminat(?:ed|ion)"
-        "|termed|termd|term(?! (?:contract|appointment))|^t$"
-        "|quit|resign(?:ed|ation)|retire(?:d|e|ment)|separat(?:ed|ion)|left|leaver|former"
-        "|ex employee|dismiss(?:ed|al)|fired|discharged|laid off|lay ?off|deceased|exited|departed"
-        "|(?:contract|employment) ended|end of contract",
+        LEFT: "(?:not|non|no longer) (?:currently )?employed|terminat(?:ed|ion)|termed|termd|quit|resign(?:ed|ation)"
+        "|separat(?:ed|ion)|left|leaver|^former|ex employee|dismiss(?:ed|al)|fired|discharged|laid off|lay ?off"
+        "|deceased|exited|departed|(?:contract|employment) ended|end of contract",
+        _INACTIVE: "(?:not|non|no longer) (?:currently )?(?:active|working)|in ?active",
+        _PERHAPS_LEFT: "(?:early |normal )?retire(?:d|e|ment)|term(?! (?:contract|appointment))|^t$",
         STAFF: "active|^a$|current(?:ly)?|employed|working|present|(?:on )?staff$|re ?hired",
-        SILENT: "(?:full|part) ?time|ft|pt|prn|per diem|casual|temp(?:orary)?|permanent|regular"
-        "|(?:fixed|limited|short|long|contract) term|term (?:contract|appointment)|disability"
-        "|contract(?:or)?|probation(?:ary)?|future (?:start|hire)|new hire|loa|fmla"
+        _CONTRACT: "(?:full|part) ?time|ft|pt|prn|per diem|casual|temp(?:orary)?|permanent|regular"
+        "|(?:fixed|limited|short|long|contract) term|term (?:contract|appointment)"
+        "|contract(?:or)?|probation(?:ary)?|future (?:start|hire)|new hire",
+        _ON_LEAVE: "disability|loa|fmla"
         "|(?:on )?(?:(?:paid|unpaid|sick|medical|maternity|parental|family|military) )?leave(?: of absence)?",
     },
     filler="(?:in)?voluntar(?:y|ily)|(?:for|with|without) cause|(?:not |in)?eligible for re ?hire|employee|status",
@@ -95,32 +110,43 @@ def read_words(vocabulary: Vocabulary, cell: Cell) -> WordReading:
     return WordReading(meanings[0], is_known=not phrase.unknown)
 
 
-def _meanings_of(*vocabularies: Vocabulary) -> list[str]:
-    return [meaning for vocabulary in vocabularies for meaning in vocabulary.meanings if meaning != SILENT]
-
-
-def _users_words(options: FacilityOptions) -> dict[str, str]:
-    """Returns `facility.words`, by the words' loose form."""
-    meanings = {}
-    for word, meaning in options.words or ():
-        if not loose(word):
-            raise InputError(f"facility.words has the key {word!r}, but each must hold a letter or a digit.")
-        if isinstance(meaning, bool):  # as YAML reads yes and no
-            meaning = YES if meaning else NO
-        validator = one_of(*_meanings_of(STATUSES, PERIODS, ANSWERS))
-        meanings[loose(word)] = checked(f"facility.words.{word}", meaning, validator)
-    return meanings
+def read_status(cell: Cell) -> WordReading:
+    """Returns what a status says. One that says both that they left and that they work is never known."""
+    phrase = STATUSES.parse(cell)
+    meanings = phrase.meanings
+    if not meanings or phrase.may_be_reversed:
+        return WordReading(None, is_known=False)
+    if not {LEFT, _INACTIVE, _PERHAPS_LEFT}.intersection(meanings):
+        return WordReading(STAFF if STAFF in meanings else SILENT, is_known=not phrase.unknown)
+    if LEFT in meanings or _INACTIVE in meanings:
+        # In "Full time with separation pay", the leaving word only describes the job.
+        may_work = meanings[0] == _CONTRACT and bool(phrase.unknown)
+    else:
+        # Retirees often work on, and a term may be a kind of contract.
+        gives_reason = words_of(text_of(cell))[0] in ("retired", "term")
+        may_work = _CONTRACT in meanings or (bool(phrase.unknown) and not gives_reason)
+    if may_work or STAFF in meanings:
+        return WordReading(None, is_known=False)
+    says_both = {LEFT, _CONTRACT} <= set(meanings) or {_INACTIVE, _ON_LEAVE} <= set(meanings)
+    return WordReading(LEFT, is_known=not (phrase.unknown or says_both))
 
 
 class WordColumn:
-    """Reads a column of words, by the user's meanings first, and collects the rows that are in doubt."""
+    """Reads a column of words, by `facility.words` or else by `interpret`, and collects the rows in doubt."""
 
-    def __init__(self, table: Table, column: str, vocabulary: Vocabulary, options: FacilityOptions) -> None:
+    def __init__(
+        self,
+        table: Table,
+        column: str,
+        meanings: Collection[str],
+        interpret: Callable[[Cell], WordReading],
+        users_words: Mapping[str, str],
+    ) -> None:
         self._table = table
         self._column = column
-        self._vocabulary = vocabulary
-        self._meanings = _meanings_of(vocabulary)
-        self._users_words = _users_words(options)
+        self._meanings = meanings
+        self._interpret = interpret
+        self._users_words = users_words
         self._readings: dict[Cell, WordReading] = {}
         self._doubts: dict[str, list[Row]] = defaultdict(list)
 
@@ -130,9 +156,6 @@ class WordColumn:
             is_users = meaning in self._meanings
             self._readings[cell] = WordReading(meaning, is_known=True) if is_users else self._interpret(cell)
         return self._readings[cell]
-
-    def _interpret(self, cell: Cell) -> WordReading:
-        return read_words(self._vocabulary, cell)
 
     def doubt(self, row: Row, outcome: str) -> None:
         """Records a row for the warning. `outcome` says what became of it, as in "counted as on staff"."""
@@ -155,9 +178,9 @@ class WordColumn:
                 places.append(f"{shown} in {rows_listed(numbers, 4)}")
             subject, verb = ("1 row has", "was") if len(rows) == 1 else (f"{len(rows):,} rows have", "were")
             self._table.warn(
-                f"{subject} a word in {self._table.label(self._column)} that is not understood, and {verb} "
-                f"{outcome}: {listed(places, separator='; ')}. Settle each with facility.words.THE_WORD=MEANING, "
-                f"where MEANING is one of {', '.join(self._meanings)}."
+                f"{subject} a word in {self._table.label(self._column)} that is unknown or leaves a doubt, and "
+                f"{verb} {outcome}: {listed(places, separator='; ')}. Settle each with facility.words.TEXT=MEANING, "
+                f"where TEXT is the whole cell with _ for a space, and MEANING is one of {', '.join(self._meanings)}."
             )
 
 
