@@ -10,6 +10,7 @@ from docs.rendering import render
 from tbdist import Facility
 from tbdist.experiment.settings import experiment_from
 from tbdist.model.values import Values
+from tbdist.reports.formats import money
 from tbdist.storage.conf import preset_settings, price_year
 
 
@@ -20,12 +21,12 @@ def _changed(facility: Facility, section: str, **values: Any) -> Facility:
 
 
 def _break_evens(preset: Facility) -> dict[str, float | None]:
-    """For the nurses, with one change at a time."""
+    """Returns the nurses' break-even risk, with one change at a time."""
     nurses = replace(preset, groups=[preset.groups[preset.index("nurses")]])
     changes: dict[str, tuple[str, dict[str, Any]]] = {
         "Staff time is free": ("groups", {"wage": 0}),
-        "A QALY is worth $50,000": ("cost", {"qaly": 50_000}),
-        "A QALY is worth $200,000": ("cost", {"qaly": 200_000}),
+        f"A QALY is worth {money(50_000)}": ("cost", {"qaly": 50_000}),
+        f"A QALY is worth {money(200_000)}": ("cost", {"qaly": 200_000}),
         "80% begin treatment": ("disease", {"uptake": 0.8}),
         "A course of treatment costs 0.02 QALYs": ("disease", {"treatment_qalys": 0.02}),
         "7% of infections are traced to an exposure": ("groups", {"traced": 0.07}),
@@ -36,12 +37,13 @@ def _break_evens(preset: Facility) -> dict[str, float | None]:
         label: _changed(nurses, section, **values) for label, (section, values) in changes.items()
     }
     return {
-        label: tbdist.compare(f, same_test=True).break_even_risks["nurses"] for label, f in variants.items()
+        label: tbdist.compare(variant, same_test=True).break_even_risks["nurses"]
+        for label, variant in variants.items()
     }
 
 
 def _inputs() -> list[dict[str, str]]:
-    """A row for each input that has a source or a stated reason, with the values that it takes."""
+    """Returns a row for each input that has a source or a stated reason, with the values that it takes."""
     rows: dict[tuple[str, str, str], dict[str, None]] = {}
     for entry in experiment_from(preset_settings("clinical"), Path.cwd(), {}).inputs:
         if entry.source and entry.value is not None and entry.name not in ("headcount", "arrivals"):
@@ -56,14 +58,15 @@ def _inputs() -> list[dict[str, str]]:
 def page() -> str:
     preset = replace(tbdist.preset("clinical"), clinic=tbdist.FixedClinic())
     tenfold = _changed(preset, "infection", beta=10 * preset.infection.beta)
-    found, found_tenfold = (tbdist.compare(facility, same_test=True) for facility in (preset, tenfold))
-    for comparison in (found, found_tenfold):
+    at_preset = tbdist.compare(preset, same_test=True)
+    at_tenfold = tbdist.compare(tenfold, same_test=True)
+    for comparison in (at_preset, at_tenfold):
         if any(schedule.every for schedule in comparison.schedule.values()):
             raise ValueError("A group now has a routine test, so the page's text must be rewritten.")
     return render(
         "clinical.md",
-        found=found,
-        tenfold=found_tenfold,
+        comparison=at_preset,
+        tenfold=at_tenfold,
         risks=dict(zip(preset.names, Values(preset).base_risk.tolist(), strict=True)),
         break_evens=_break_evens(preset),
         published=published,

@@ -18,9 +18,10 @@ PUBLISHED = {
 
 
 def fitted(rounds: Mapping[int, tuple[str, int, int, int, int]]) -> tbdist.Fit:
-    """One group like the clinical preset's first, with a yearly round for each of `rounds`, which go by year."""
+    """Fits one group like the clinical preset's first, with a yearly round for each of `rounds`, which go by year."""
     rows = [tbdist.LogRow("staff", year, "routine", *counts) for year, counts in rounds.items()]
-    preset, test = tbdist.preset("clinical"), rows[0].test
+    preset = tbdist.preset("clinical")
+    test = rows[0].test
     group = replace(preset.groups[0], name="staff", headcount=rows[0].tested, arrivals=None)
     return tbdist.fit(
         replace(preset, groups=[group]), tbdist.History(tuple(rows)), current=tbdist.Schedule(test, test)
@@ -29,6 +30,6 @@ def fitted(rounds: Mapping[int, tuple[str, int, int, int, int]]) -> tbdist.Fit:
 
 def page() -> str:
     fits = {name: fitted({2000: counts}) for name, counts in PUBLISHED.items()}
-    inputs = {name: {each.key: each for each in found.inputs} for name, found in fits.items()}
+    inputs = {name: {entry.key: entry for entry in fit.inputs} for name, fit in fits.items()}
     grady = fitted({year: PUBLISHED[f"Grady Hospital, {year}"] for year in (1992, 1994)})
     return render("counts.md", published=PUBLISHED, fits=fits, inputs=inputs, grady=grady)

@@ -11,12 +11,15 @@ from tbdist.model.policies import FacilityPolicy
 from tbdist.model.tally import Tally
 
 MULLIE_CASES = {"after_exposure": 3.03, "targeted": 2.83, "yearly": 2.68}
-US_CASES, US_YEARS, US_STAFF = 2460, 7, 12.4e6
+US_CASES = 2460
+US_YEARS = 7
+US_STAFF = 12.4e6
 US_RATE = 1e5 * US_CASES / US_YEARS / US_STAFF
 
 _MULLIE_YEARS = 20
-_INFECTED_IF_EXPOSED, _TESTED_IF_EXPOSED = 0.229, 0.75 * 0.888
-_SETTLED_YEAR = 100
+_INFECTED_IF_EXPOSED = 0.229
+_TESTED_IF_EXPOSED = 0.75 * 0.888
+_LONG_RUN_YEAR = 100
 
 
 class Totals(NamedTuple):
@@ -25,7 +28,7 @@ class Totals(NamedTuple):
 
 
 def _mullie_cohort(preset: Facility) -> Facility:
-    """Their table 1 with the skin test. Prices and the course of the disease stay the preset's."""
+    """Returns their table 1 with the skin test. Prices and the course of the disease stay the preset's."""
 
     def group(name: str, headcount: int, exposed: float) -> Group:
         risk = exposed * _INFECTED_IF_EXPOSED
@@ -53,16 +56,17 @@ def _mullie_cohort(preset: Facility) -> Facility:
 
 
 def mullie(preset: Facility) -> dict[str, Totals]:
-    """Twenty years of each of their strategies."""
-    never, yearly = Schedule("skin"), Schedule("skin", "skin")
+    """Returns the totals over twenty years of each of their strategies."""
+    never = Schedule("skin")
+    yearly = Schedule("skin", "skin")
     strategies: dict[str, FacilityPolicy] = {
         "after_exposure": never,
         "targeted": {"high": yearly, "standard": never},
         "yearly": yearly,
     }
-    found = tbdist.compare(_mullie_cohort(preset), policies=strategies, years=_MULLIE_YEARS)
+    comparison = tbdist.compare(_mullie_cohort(preset), policies=strategies, years=_MULLIE_YEARS)
     weights = preset.discount ** np.arange(_MULLIE_YEARS)
-    by_year = {name: found.by_year[name].sum(axis=0) for name in strategies}
+    by_year = {name: comparison.by_year[name].sum(axis=0) for name in strategies}
     return {
         name: Totals(Tally.of(weights @ years), Tally.of(years.sum(axis=0)))
         for name, years in by_year.items()
@@ -70,7 +74,7 @@ def mullie(preset: Facility) -> dict[str, Totals]:
 
 
 def staff_case_rate(facility: Facility) -> float:
-    """Cases a year per 100,000 staff in the long run, with yearly skin tests. Those who have left do not count."""
+    """Returns the long run's cases a year per 100,000 staff, with yearly skin tests. Leavers do not count."""
     on_staff = replace(facility, disease=replace(facility.disease, years_left=None))
-    years = tbdist.compare(on_staff, years=_SETTLED_YEAR).by_year["current"].sum(axis=0)
+    years = tbdist.compare(on_staff, years=_LONG_RUN_YEAR).by_year["current"].sum(axis=0)
     return 1e5 * Tally.of(years[-1]).active_cases / facility.headcount

@@ -6,59 +6,70 @@ import os
 import re
 import shlex
 import shutil
-import subprocess
+import signal
 import sys
 import warnings
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 from docs.rendering import DOCS
+from tbdist.cli.app import run
 
 PAGES = ("director.md", "analyst.md")
 _STEP = re.compile(r"```(sh|python)\n((?:(?!```).*\n)*)```\n(\n```text\n(?:(?!```).*\n)*```\n)?")
 _PROGRESS = re.compile(r"^[A-Z][\w ]*: [\d,]+/[\d,]+.*\n", re.MULTILINE)
 
 
-def _command(line: str, folder: Path, extra: tuple[str, ...]) -> str:
+def _command(line: str, folder: Path) -> str:
+    """Runs a command in this process, and returns what it printed. Ray changes no result, so it is left out."""
     arguments = shlex.split(re.sub(r"^(python run|tbdist) ", "", line.replace("\\\n", "")))
-    ran = subprocess.run(
-        [sys.executable, "-m", "tbdist.main", *arguments, *extra],
-        cwd=folder,
-        capture_output=True,
-        encoding="utf-8",
-    )
-    if ran.returncode:
-        raise RuntimeError(f"{line} exited with {ran.returncode}:\n{ran.stderr}")
-    return _PROGRESS.sub("", ran.stdout).replace(f"{folder.resolve()}{os.sep}", "")
+    on_terminate = signal.getsignal(signal.SIGTERM)
+    with (
+        contextlib.chdir(folder),
+        contextlib.redirect_stdout(io.StringIO()) as out,
+        contextlib.redirect_stderr(io.StringIO()) as errors,
+        mock.patch.object(sys, "argv", ["tbdist"]),
+    ):
+        try:
+            status = run([*arguments, "engine=serial"])
+        finally:
+            signal.signal(signal.SIGTERM, on_terminate)
+    if status:
+        raise RuntimeError(f"{line} exited with {status}:\n{errors.getvalue()}")
+    return _PROGRESS.sub("", out.getvalue()).replace(f"{folder.resolve()}{os.sep}", "")
 
 
-def _python(code: str, folder: Path, names: dict[str, Any]) -> str:
+def _python(code: str, folder: Path, variables: dict[str, Any]) -> str:
+    """Runs code after the page's earlier steps, and returns what it printed."""
     with (
         contextlib.chdir(folder),
         contextlib.redirect_stdout(io.StringIO()) as out,
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore", UserWarning)
-        exec(code, names)
+        exec(code, variables)
     return out.getvalue()
 
 
 def rerun(name: str, folder: Path) -> str:
-    """The page with fresh output. `folder` stands for a clone, and gets the files that the steps write."""
+    """Returns the page with fresh output. `folder` stands for a clone, and gets the files that the steps write."""
     shutil.copytree(DOCS.parent / "examples", folder / "examples", dirs_exist_ok=True)
-    names: dict[str, Any] = {}
+    variables: dict[str, Any] = {}
 
-    def step(found: re.Match[str]) -> str:
-        kind, code, shown = found.groups()
-        # Ray changes no result, and has tests of its own.
-        printed = _command(code, folder, ("engine=serial",)) if kind == "sh" else _python(code, folder, names)
-        return f"```{kind}\n{code}```\n" + f"\n```text\n{printed.strip(chr(10))}\n```\n" * bool(shown)
+    def rerun_step(step: re.Match[str]) -> str:
+        language, code, shown = step.groups()
+        printed = _command(code, folder) if language == "sh" else _python(code, folder, variables)
+        text = f"```{language}\n{code}```\n"
+        if shown:
+            text += "\n```text\n" + printed.strip("\n") + "\n```\n"
+        return text
 
-    return _STEP.sub(step, (DOCS / name).read_text(encoding="utf-8"))
+    return _STEP.sub(rerun_step, (DOCS / name).read_text(encoding="utf-8"))
 
 
 def photograph(page: Path, picture: Path, height: int) -> None:
-    """The top of a report, as a browser shows it."""
+    """Saves the top of a report, as a browser shows it."""
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:

@@ -115,7 +115,7 @@ class Format:
     """The unit and precision of a value, and its type in a file.
 
     Attributes:
-        kind: `float`, `int`, `str` or `bool`.
+        kind: `float`, `int`, `str` or `bool`; or, only in a file, `list[float]` or `list[int]`.
         is_signed: Whether a rise is marked with a plus.
         groups_thousands: False for a number that names something, such as a year.
         words: Gives what a reader sees in place of some numbers, such as "under 1%", and else nothing.
@@ -198,6 +198,8 @@ PRECISE_NUMBER = Format(Unit.NUMBER, Significant(4))
 COUNT = Format(Unit.NUMBER, Fixed(0), int)
 ORDINAL = Format(Unit.NUMBER, Fixed(0), int, groups_thousands=False)
 """A year, or a place in a list."""
+NUMBERS = Format(Unit.NUMBER, kind=list[float])
+COUNTS = Format(Unit.NUMBER, kind=list[int])
 MONEY = Format(Unit.MONEY, Cents())
 COST_RATIO = Format(Unit.MONEY, Cents(), words=_cost_ratio_words)
 """A cost per unit of health. As a ratio of two small differences, it is good to a few digits only."""

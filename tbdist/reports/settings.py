@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from tbdist.evaluation.allowed import ScheduleOptions
-from tbdist.inputs.workforce import FacilityOptions
-from tbdist.model.description import Description, Unit, descriptions
+from tbdist.inputs.options import FacilityOptions
+from tbdist.model.description import Description, descriptions
 from tbdist.model.facility import EVERY_GROUP, describe_input, split_group_key
 from tbdist.model.limits import Limits
 from tbdist.reports.formats import Format, stated_format
@@ -17,8 +17,6 @@ CURRENT_POLICY = "current"
 _BEYOND_THE_FACILITY = {
     PRESET: Description("Preset that the values start from"),
     CURRENT_POLICY: Description("Current policy"),
-    "facility.file": Description("Table of groups"),
-    "facility.scale": Description("Factor on the number of staff", Unit.NUMBER),
     **descriptions(FacilityOptions, "facility."),
     **descriptions(Limits, "limits."),
     **descriptions(ScheduleOptions, "schedules."),

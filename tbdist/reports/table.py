@@ -14,7 +14,14 @@ from tbdist.storage.formats import Row
 IS_TOTAL = "is_total"
 """A row in which this key is true stands out, and is never folded away."""
 
-_ARROW_TYPES = {float: pa.float64(), int: pa.int64(), str: pa.string(), bool: pa.bool_()}
+_ARROW_TYPES = {
+    float: pa.float64(),
+    int: pa.int64(),
+    str: pa.string(),
+    bool: pa.bool_(),
+    list[float]: pa.list_(pa.float64()),
+    list[int]: pa.list_(pa.int64()),
+}
 _PLAIN_FORMATS = {float: NUMBER, int: COUNT, str: TEXT, bool: FLAG}
 
 

@@ -87,7 +87,7 @@
     return fixed(value, Math.max(0, 2 - Math.floor(Math.log10(value))));
   }
 
-  const money = (value) => "$" + fixed(value, value >= 100 || value === 0 ? 0 : 2);
+  const money = (value) => data.currency_sign + fixed(value, value >= 100 || value === 0 ? 0 : 2);
   const show = (row, value) => (row.is_money ? money : count)(value);
 
   function change(row, value, before) {
@@ -112,12 +112,13 @@
       ["hire_test", "staff_test", "every"]
         .filter((part) => schedule[part] !== null && schedule[part] !== inherited[part])
         .map((part) => `${prefix}.${part}=${schedule[part]}`);
+    const policy = `policies.${data.policy_name}`;
     const usual = schedules[bySchedule()[0][0]];
     return [
       "task=compare",
       ...prices.flatMap((price, k) => (state.typed[k] === null ? [] : `${price.key}=${state.typed[k]}`)),
-      ...stated(data.setting, usual, {}),
-      ...groups.flatMap((group, g) => stated(`${data.setting}.groups.${group.key}`, schedules[state.choice[g]], usual)),
+      ...stated(policy, usual, {}),
+      ...groups.flatMap((group, g) => stated(`${policy}.groups.${group.key}`, schedules[state.choice[g]], usual)),
     ].join(" ");
   }
 
@@ -155,16 +156,17 @@
   });
 
   const intervals = [...new Set(schedules.map((each) => each.every))].filter(Boolean).sort((a, b) => a - b);
+  const testOptions = data.tests.map((test) => [test, `${test} test`]);
   const PARTS = [
-    ["hire_test", "New hires", [["skin", "skin test"], ["blood", "blood test"]]],
-    ["staff_test", "Current staff", [["none", "no test"], ["skin", "skin test"], ["blood", "blood test"]]],
+    ["hire_test", "New hires", testOptions],
+    ["staff_test", "Current staff", [[data.no_test, "no test"], ...testOptions]],
     ["every", "Every", intervals.map((years) => [years, years === 1 ? "year" : `${years} years`])],
   ];
 
   /** Changes one part of a group's schedule. Staff who had no test start with one a year. */
   function choose(g, part, value) {
     const wanted = { ...schedules[state.choice[g]], [part]: part === "every" ? Number(value) : value };
-    wanted.every = wanted.staff_test === "none" ? null : (wanted.every ?? 1);
+    wanted.every = wanted.staff_test === data.no_test ? null : (wanted.every ?? 1);
     state.choice[g] = schedules.findIndex((each) => PARTS.every(([key]) => each[key] === wanted[key]));
   }
 
@@ -290,7 +292,7 @@
     setText(command, settings());
   }
 
-  const labels = prices.map((price, k) => make("label", {}, `${price.label}\u00a0($)`, priceInputs[k]));
+  const labels = prices.map((price, k) => make("label", {}, `${price.label}\u00a0(${data.currency_sign.trim()})`, priceInputs[k]));
   const resultHeaders = [["Per year"], ...["Your choice", "Current policy", data.best_label].map((text) => [text, "number"])];
   const groupHeaders = [["Group"], ...PARTS.map(([, label]) => [label]), ["Total cost a year", "number"], [data.best_label]];
   const groupTable = table({ id: "what-if-groups", class: "wide" }, groupHeaders, groupRows.map((row) => row.element));
@@ -306,7 +308,7 @@
     ),
     problems,
     table({ id: "what-if-results" }, resultHeaders, resultRows.map((row) => row.element)),
-    make("p", {}, `To get this choice as a policy named ${data.setting.split(".")[1]}, add these settings to the end of the command that made this page:`),
+    make("p", {}, `To get this choice as a policy named ${data.policy_name}, add these settings to the end of the command that made this page:`),
     command,
   );
 })();

@@ -10,10 +10,10 @@ import pyarrow as pa
 from tbdist.errors import InputError
 from tbdist.experiment.experiment import Experiment
 from tbdist.experiment.provenance import with_origins
-from tbdist.reports.page import Page
+from tbdist.reports.page import HTML_FILE, WORKBOOK_FILE, Page
 from tbdist.storage.folder import write_atomically
 
-_REPORT_FILES = {".html": "report.html", ".htm": "report.html", ".xlsx": "report.xlsx"}
+_FILE_BY_SUFFIX = {".html": HTML_FILE, ".htm": HTML_FILE, ".xlsx": WORKBOOK_FILE}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +41,8 @@ class Result(ABC):
         """Returns the result as Arrow tables.
 
         Returns:
-            The tables by name. For pandas or Polars, use `table.to_pandas()` or `polars.from_arrow(table)`.
+            The tables by name. Each has the same columns and types, whatever its rows hold. For pandas or Polars,
+            use `table.to_pandas()` or `polars.from_arrow(table)`.
         """
 
     @abstractmethod
@@ -63,8 +64,9 @@ class Result(ABC):
         """
         path = Path(path).expanduser()
         files = self._page(with_origins(self._inputs)).files()
-        name = _REPORT_FILES.get(path.suffix.lower())
-        places = {name: path} if name else {name: path / name for name in _REPORT_FILES.values()}
-        for name, place in places.items():
-            write_atomically(place, files[name])
-        return next(iter(places.values()))
+        if name := _FILE_BY_SUFFIX.get(path.suffix.lower()):
+            write_atomically(path, files[name])
+            return path
+        for name in (HTML_FILE, WORKBOOK_FILE):
+            write_atomically(path / name, files[name])
+        return path / HTML_FILE

@@ -1,62 +1,19 @@
-import html
+"""The frontier's, the sweep's and the sensitivity's pages answer their own questions."""
+
 import re
 
-import numpy as np
-import pyarrow.parquet as pq
 import pytest
+from reports.reading import lead_of, table_of, text_of
 from samples import SERIAL_SMALL, SMALL
 
 import tbdist
 from tbdist import Schedule
-from tbdist.reports.former.words import change_of_advice, in_units, money
-from tbdist.tasks.frontier.result import cost_and_missed
+from tbdist.reports.formats import money
+from tbdist.reports.words import change_of_advice
+from tbdist.tasks.frontier.tracing import cost_and_missed
+from tbdist.tasks.frontier.words import halving
 
 FEW_DRAWS = ("sensitivity.draws=4", "sensitivity.steps=1", "sensitivity.optimal=0")
-
-
-def text_of(ran, part=r"<body>(.*)"):
-    found = re.search(part, (ran.folder / "report.html").read_text(encoding="utf-8"), re.DOTALL)[1]
-    return " ".join(
-        html.unescape(re.sub(r"<script.*?</script>|<[^>]*>", " ", found, flags=re.DOTALL)).split()
-    )
-
-
-def lead_of(ran):
-    return text_of(ran, r'class="lead">(.*?)</div>')
-
-
-def table_of(ran, name):
-    return pq.read_table(ran.folder / "tables" / f"{name}.parquet").to_pylist()
-
-
-@pytest.mark.parametrize(
-    "task",
-    [
-        ("task=compare",),
-        ("task=frontier", "frontier.points=2"),
-        ("task=sensitivity", *FEW_DRAWS, "sensitivity.maps=[]"),
-        ("-m", "task=compare", "cost.cb=40,50"),
-    ],
-    ids=lambda task: task[0],
-)
-def test_a_page_says_what_it_compares_with_and_on_what_terms(command, tmp_path, task):
-    (tmp_path / "one.csv").write_text("group,headcount,wage\nward_bcg,20,40\n")
-    ran = command(*task, "facility=clinical", "facility.file=one.csv", "clinic=fixed", "engine=serial")
-    text = text_of(ran)
-    assert "current policy is assumed to be a two-step skin test at hire, then a skin test every year" in text
-    for words in (
-        "BCG vaccine",
-        "Perspective: the hospital's",
-        "Time horizon",
-        "3.0% a year",
-        "dollars of 2020",
-    ):
-        assert words in text
-    page = (ran.folder / "report.html").read_text(encoding="utf-8")
-    headings = {html.unescape(each) for each in re.findall(r"<h2[^>]*>(.*?)</h2>", page)}
-    items = table_of(ran, "cheers_2022")
-    assert len(items) == 28
-    assert {cited for item in items for cited in re.findall("“(.*?)”", item["where"])} <= headings
 
 
 def test_the_frontier_has_points_at_todays_level_and_at_half_each_with_a_schedule():
@@ -87,9 +44,7 @@ def test_the_frontiers_page_answers_what_halving_costs_or_that_it_cannot_be_done
         "(half of today's)",
     ]
     assert (ran.folder / "figures" / "frontier_near_today.svg").exists()
-    assert "cannot be done. The fewest" in lead_of(
-        command("task=frontier", "frontier.points=2", *SERIAL_SMALL)
-    )
+    assert "cannot be done. The fewest" in halving(tbdist.frontier(SMALL, 2))
 
 
 def test_a_sweep_tells_how_the_advice_changes_from_the_base_values(command):
@@ -131,8 +86,9 @@ def test_a_map_with_many_kinds_of_advice_counts_the_groups_that_change(command, 
     )
     assert "In how many of the 5 groups" in text_of(ran)
     assert [(row["first"], row["second"]) for row in table_of(ran, "map_1_letters")] == [
-        (cb, cu) for cb in ("$20", "$200") for cu in ("$200", "$20,000")
+        (cb, cu) for cb in (20, 200) for cu in (200, 20_000)
     ]
+    assert "$200 $20,000" in text_of(ran, r'<table id="map_1_letters"(.*?)</table>')
     within = [row["is_in_range"] for row in table_of(ran, "break_even")]
     assert within == sorted(within, reverse=True)
     assert "cost.c" not in text_of(ran, r'<table id="break_even"(.*?)</table>')
@@ -148,18 +104,3 @@ def test_a_change_of_advice_is_told_by_kind():
         "routine tests come more often in b",
         "routine tests end in c",
     ]
-
-
-@pytest.mark.parametrize(
-    ("key", "value", "shown"),
-    [
-        ("cost.cb", 45, "$45"),
-        ("groups.ward.wage", 100.25, "$100.25"),
-        ("groups.all.skin_fp", np.float64(0.005), "0.5%"),
-        ("discount", 0.9709, "0.9709"),
-        ("limits.budget", "80%", "80%"),
-        ("infection.persistent", True, "true"),
-    ],
-)
-def test_a_setting_is_shown_in_its_unit(key, value, shown):
-    assert in_units(key, value) == shown

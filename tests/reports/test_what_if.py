@@ -35,6 +35,18 @@ def opened(browser):
     assert not problems
 
 
+@pytest.fixture(scope="module")
+def finished():
+    return []
+
+
+@pytest.fixture
+def small_run(finished, command):
+    if not finished:
+        finished.append(command(*SMALL))
+    return finished[0]
+
+
 def column(page, k):
     rows = page.locator("#what-if-results tbody tr")
     return rows.evaluate_all(
@@ -112,8 +124,8 @@ def test_a_choice_gives_what_its_settings_evaluate_to(command, opened, tmp_path,
     assert f"${column(page, 1)['cash']:,.0f}" == page.locator("[data-row=cash] td").first.inner_text()
 
 
-def test_the_keyboard_reaches_every_control_on_a_phone(command, opened):
-    page = opened(command(*SMALL), viewport={"width": 360, "height": 640})
+def test_the_keyboard_reaches_every_control_on_a_phone(small_run, opened):
+    page = opened(small_run, viewport={"width": 360, "height": 640})
     before = column(page, 1)
     page.locator("[name='cost.cs']").focus()
     reached = []
@@ -133,8 +145,8 @@ def test_the_keyboard_reaches_every_control_on_a_phone(command, opened):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
-def test_a_price_that_is_none_is_named_and_left_out(command, opened):
-    page = opened(command(*SMALL))
+def test_a_price_that_is_none_is_named_and_left_out(small_run, opened):
+    page = opened(small_run)
     before = column(page, 1)
     page.locator("[name='cost.cb']").fill("-5")
     assert "Price of a blood test must be a number from 0" in page.locator("#what-if").inner_text()
@@ -168,8 +180,8 @@ def test_limits_and_contact_say_what_is_not_exact(command, opened):
         )
 
 
-def test_without_scripts_the_page_reads_and_prints_every_row(command, opened):
-    page = opened(command(*SMALL), java_script_enabled=False)
+def test_without_scripts_the_page_reads_and_prints_every_row(small_run, opened):
+    page = opened(small_run, java_script_enabled=False)
     assert "The controls need scripts" in page.locator("body").inner_text()
     folded = page.locator("#cheers_2022 tbody tr")
     assert (folded.count(), folded.last.is_visible()) == (28, False)

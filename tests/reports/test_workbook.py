@@ -5,12 +5,11 @@ from dataclasses import replace
 import openpyxl
 import pyarrow.parquet as pq
 import pytest
-from samples import SMALL_CSV
+from samples import SMALL, SMALL_CSV, with_groups
 
 import tbdist
-from tbdist.reports.former.page import Page
-from tbdist.reports.former.table import Column, Shown
-from tbdist.reports.former.words import money, number, percent, signed
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column
 
 TEXTS = ["=1+1", "+A1", "@SUM(1)", "{=1}", "007", "1e5", "<r>a</r>", "https://example.org", " é ", "_x000D_"]
 
@@ -31,31 +30,10 @@ def test_text_stays_text():
     assert b"hyperlink" not in sheet
 
 
-@pytest.mark.parametrize(
-    ("show", "value", "look"),
-    [
-        (money, 1234.567, "$#,##0"),
-        (money, -9.351, "$#,##0.00"),
-        (signed(money), 250.5, "+$#,##0;-$#,##0;$#,##0"),
-        (percent, 0.0312, "#,##0.0%"),
-        (percent, 0.00001, "0.00%"),
-        (number, 0.04361, "#,##0.0000"),
-        ("{:.1e}".format, 3.2e-9, "0.0E+00"),
-        (str, Shown("6.9% a year", 0.0693), '#,##0.0%" a year"'),
-        (str, Shown("$5.4M", 5_412_345.0), "$#,##0"),
-    ],
-)
-def test_a_number_keeps_all_its_digits_and_looks_as_on_the_page(show, value, look):
-    page = Page("", "")
-    page.table("figures", [Column("x", "X", show)], [{"x": value}, {"x": None}])
-    cell = book_of(page)["Figures"]["A2"]
-    assert (cell.value, cell.number_format) == (getattr(value, "value", value), look)
-
-
 def test_the_schedule_comes_first_and_sheets_get_names_that_excel_allows():
     page = Page("", "")
     for name in ("history", "notes", "x" * 40, "x" * 41, "schedule"):
-        page.table(name, [Column("x", "X")], [])
+        page.table(name, [Column("x", "X")], [], is_advice=name == "schedule")
     long = "X" + "x" * 27
     assert book_of(page).sheetnames == ["Schedule", "History 2", "Notes 2", long, f"{long} 2", "Notes"]
 
@@ -81,6 +59,15 @@ def test_the_budget_has_each_years_cash_and_the_level_one(command):
     ]
     assert shown[:10] == pytest.approx([cash["clerks", k] for k in range(1, 11)])
     assert totals[1] < totals["Level budget"] < totals[3]
+
+
+def test_the_budget_has_no_level_one_for_a_current_policy_that_is_no_schedule(tmp_path):
+    facility = with_groups(SMALL, max_interval=3)
+    comparison = tbdist.compare(facility, current=tbdist.Threshold("skin", skin_from=0.1))
+    book = openpyxl.load_workbook(comparison.write_report(tmp_path / "report.xlsx"))
+    year, current, recommended, change, *_ = list(book["Budget"].values)[-1]
+    assert (year, current, change) == ("Level budget", None, None)
+    assert recommended == pytest.approx(comparison.level_budgets["schedule"].sum())
 
 
 @pytest.mark.parametrize("every", [2, 7])

@@ -1,7 +1,6 @@
 """Finds the β that gives a target infection rate under the current policy."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -61,10 +60,12 @@ def calibration_of(experiment: Experiment) -> Calibration:
     target = experiment.section(CalibrateOptions).target
     given = experiment.facility.infection.beta
     reachable = reachable_rates(experiment)
+    rates = {0.0: reachable[0], 1.0: reachable[1]}
 
-    @cache
     def rate(beta: float) -> float:
-        return reachable[int(beta)] if beta in (0, 1) else infection_rate(experiment, beta)
+        if beta not in rates:
+            rates[beta] = infection_rate(experiment, beta)
+        return rates[beta]
 
     beta = float(brentq(lambda beta: rate(beta) - target, 0.0, 1.0, xtol=1e-12, rtol=1e-7))
     betas = np.linspace(0, min(1.0, 2 * max(beta, given)) or 1.0, _CURVE_POINTS).tolist()

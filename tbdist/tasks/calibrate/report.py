@@ -1,52 +1,72 @@
-"""The calibration's report."""
+"""A calibration's table, its lines for the terminal, and its page."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
-from matplotlib.ticker import PercentFormatter
+from typing import TYPE_CHECKING
 
-from tbdist.inputs.origins import Input
-from tbdist.model.facility import Facility
-from tbdist.reports.former.closing import add_context, add_inputs, add_model_limits, subtitle
-from tbdist.reports.former.drawing import BLUE, GREY, VERMILION, drawing
-from tbdist.reports.former.page import Page, Picture
-from tbdist.reports.former.table import Column
-from tbdist.tasks.calibrate.result import Calibration
+from tbdist.experiment.experiment import Experiment
+from tbdist.model.description import Unit
+from tbdist.reports.analysts import add_omissions
+from tbdist.reports.blocks import Picture
+from tbdist.reports.context import add_context, subtitle
+from tbdist.reports.formats import Fixed, Format, UpTo
+from tbdist.reports.inputs import add_inputs
+from tbdist.reports.page import Page
+from tbdist.reports.plots import BLUE, GREY, VERMILION, new_plot, percent_ticks
+from tbdist.reports.table import Column
+
+if TYPE_CHECKING:
+    from tbdist.tasks.calibrate.result import Calibration
+
+CURVE_COLUMNS = (
+    Column("beta", "β", Format(Unit.NUMBER, UpTo(4))),
+    Column("infection_rate", "Infection rate", Format(Unit.SHARE, Fixed(3))),
+)
 
 
-def calibration_page(
-    found: Calibration, facility: Facility, inputs: Sequence[Input], notes: Sequence[str]
-) -> Page:
+def curve_rows(calibration: Calibration) -> list[dict[str, float]]:
+    return [{"beta": beta, "infection_rate": rate} for beta, rate in calibration.curve]
+
+
+def calibration_text(calibration: Calibration) -> str:
+    return (
+        f"infection.beta={calibration.beta:.6g} gives an infection rate of {calibration.rate:.3%} under the "
+        f"current policy.\nThe value that was given has {calibration.rate_before:.3%}."
+    )
+
+
+def _curve_picture(calibration: Calibration) -> Picture:
+    betas, rates = zip(*calibration.curve, strict=True)
+    with new_plot() as plot:
+        axes = plot.axes
+        axes.plot(betas, rates, color=BLUE, label="Current policy")
+        axes.axhline(calibration.target, color=GREY, linestyle="--", label="Target")
+        axes.plot(
+            calibration.beta, calibration.rate, "o", color=VERMILION, label=f"β = {calibration.beta:.4g}"
+        )
+        axes.set(xlabel="Share of patients infected, β", ylabel="Infection rate per year")
+        percent_ticks(axes.yaxis)
+        axes.legend()
+    return plot.picture(
+        "calibration", "New infections over hires plus stayers, pooled over groups and years."
+    )
+
+
+def calibration_page(calibration: Calibration, experiment: Experiment) -> Page:
+    facility = experiment.facility
+    beta = calibration.beta
+    lowest, highest = calibration.reachable
     page = Page("Calibration of the infection rate", subtitle(facility))
     page.lead(
-        f"If {found.beta:.2%} of patients are infected (infection.beta={found.beta:.6g}), the current policy has an "
-        f"infection rate of {found.rate:.2%} a year.",
-        f"The present value, {facility.infection.beta:g}, gives {found.rate_before:.2%}. "
-        f"Values from 0 to 1 give {found.reachable[0]:.2%} to {found.reachable[1]:.2%}.",
+        f"If {beta:.2%} of patients are infected (infection.beta={beta:.6g}), the current policy has an "
+        f"infection rate of {calibration.rate:.2%} a year.",
+        f"The present value, {facility.infection.beta:g}, gives {calibration.rate_before:.2%}. "
+        f"Values from 0 to 1 give {lowest:.2%} to {highest:.2%}.",
     )
-    page.warning(*notes)
-    add_context(page, inputs, facility)
-    with drawing() as made:
-        made.axes.plot(*zip(*found.curve, strict=True), color=BLUE, label="Current policy")
-        made.axes.axhline(found.target, color=GREY, linestyle="--", label="Target")
-        made.axes.plot(found.beta, found.rate, "o", color=VERMILION, label=f"β = {found.beta:.4g}")
-        made.axes.set(xlabel="Share of patients infected, β", ylabel="Infection rate per year")
-        made.axes.yaxis.set_major_formatter(PercentFormatter(1))
-        made.axes.legend()
-    page.figures(
-        Picture(
-            "calibration", made.svg, "New infections over hires plus stayers, pooled over groups and years."
-        )
-    )
-    columns = [
-        Column("beta", "β", "{:.4g}".format),
-        Column("infection_rate", "Infection rate", "{:.3%}".format),
-    ]
-    page.table(
-        "calibration",
-        columns,
-        [{"beta": beta, "infection_rate": rate} for beta, rate in found.curve],
-        shown=0,
-    )
-    add_inputs(page, inputs)
-    add_model_limits(page, facility)
+    page.warning(*experiment.notes)
+    add_context(page, facility, experiment.inputs)
+    page.pictures(_curve_picture(calibration))
+    page.table("calibration", CURVE_COLUMNS, curve_rows(calibration), unfolded=0)
+    add_inputs(page, experiment.inputs)
+    add_omissions(page, facility)
     return page

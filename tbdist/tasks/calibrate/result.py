@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from tbdist.experiment.experiment import Experiment
-from tbdist.reports.former.page import Page
-from tbdist.storage.tables import tables_of_rows
+from tbdist.reports.page import Page
+from tbdist.reports.table import declared_table
+from tbdist.tasks.calibrate.report import CURVE_COLUMNS, calibration_page, calibration_text, curve_rows
 from tbdist.tasks.result import Result
 
 
@@ -32,15 +33,10 @@ class Calibration(Result):
     curve: tuple[tuple[float, float], ...]
 
     def __repr__(self) -> str:
-        return (
-            f"infection.beta={self.beta:.6g} gives an infection rate of {self.rate:.3%} under the current policy.\n"
-            f"The value that was given has {self.rate_before:.3%}."
-        )
+        return calibration_text(self)
 
     def tables(self) -> dict[str, pa.Table]:
-        return tables_of_rows(curve=[{"beta": beta, "infection_rate": rate} for beta, rate in self.curve])
+        return {"curve": declared_table(CURVE_COLUMNS, curve_rows(self))}
 
     def _page(self, experiment: Experiment) -> Page:
-        from tbdist.tasks.calibrate.report import calibration_page
-
-        return calibration_page(self, experiment.facility, experiment.inputs, experiment.notes)
+        return calibration_page(self, experiment)

@@ -11,6 +11,7 @@ from tbdist.simulation.facility import SimulationOptions
 from tbdist.solver.status import OPTIMAL
 from tbdist.tasks.calibrate.analysis import calibration_of, reachable_rates
 from tbdist.tasks.calibrate.options import CalibrateOptions
+from tbdist.tasks.calibrate.report import calibration_page
 from tbdist.tasks.calibrate.result import Calibration
 
 
@@ -48,8 +49,6 @@ def check(experiment: Experiment) -> None:
 
 
 def run(experiment: Experiment, runtime: Runtime) -> Outcome:
-    from tbdist.tasks.calibrate.report import calibration_page
-
     began = time.monotonic()
     calibration = calibration_of(experiment)
     names = ("target", "beta", "rate", "rate_before", "reachable", "curve")
@@ -60,5 +59,4 @@ def run(experiment: Experiment, runtime: Runtime) -> Outcome:
         "headline": {"beta": calibration.beta},
         "seconds": {"solve": time.monotonic() - began},
     }
-    page = calibration_page(calibration, experiment.facility, experiment.inputs, experiment.notes)
-    return Outcome(summary, page.files(), repr(calibration))
+    return Outcome(summary, calibration_page(calibration, experiment).files(), repr(calibration))

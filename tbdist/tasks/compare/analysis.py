@@ -15,7 +15,7 @@ from tbdist.model.facility import COLUMNS
 from tbdist.model.policies import Plan, Schedule, standard_schedules
 from tbdist.model.tally import MEASURES
 from tbdist.model.values import Values
-from tbdist.reports.former.words import POLICY_LABELS
+from tbdist.reports.words import POLICY_LABELS
 from tbdist.tasks.compare.health import cost_effectiveness, yearly_tests
 from tbdist.tasks.compare.result import Choices, Comparison, RuleCost
 from tbdist.tasks.evaluate.result import Evaluation
@@ -51,15 +51,14 @@ def comparison_of(
     standard = standard_schedules(facility.catalogue)
     tallies = screening.tallies[0, :, : len(standard)]
     passed_on = screening.share_price[0, :, None] * tallies[..., MEASURES["share"]]
+    sharing_cost = _sharing_cost(evaluator, requirements, best.plan) if experiment.schedules.shared else None
     return Comparison(
         facility=facility,
         policies=evaluations,
         by_year=dict(zip(plans, by_year, strict=True)),
         limits={name: limit.item() for name, limit in best.limits.items()},
         rule_costs=tuple(_rule_costs(evaluator, requirements, best)),
-        sharing_cost=_sharing_cost(evaluator, requirements, best.plan)
-        if experiment.schedules.shared
-        else None,
+        sharing_cost=sharing_cost,
         stopped_gap=best.stopped_gap,
         notes=tuple(evaluator.alone.progress.notes),
         cost_effectiveness=tuple(cost_effectiveness(facility, evaluations) if facility.counts_qalys else ()),

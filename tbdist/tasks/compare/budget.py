@@ -1,101 +1,119 @@
-"""The cash of each of the first years, in total and by group."""
+"""The section on the cash of each of the first years, in total and by group."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tbdist.model.tally import MEASURES
-from tbdist.reports.former.page import Page
-from tbdist.reports.former.table import Column, Shown
-from tbdist.reports.former.words import money, signed
-from tbdist.tasks.compare.result import Comparison
+from tbdist.reports.formats import FLAG, MONEY, ORDINAL, money
+from tbdist.reports.page import Page
+from tbdist.reports.table import IS_TOTAL, Column
+from tbdist.tasks.compare.words import has_own_safe_schedule
 
-_YEARS_ACROSS = 8
-_LEVEL = "Level budget"
+if TYPE_CHECKING:
+    from tbdist.tasks.compare.result import Comparison
+
+_BUDGETED = ("current", "schedule", "safe_schedule")
+_COLUMNS_ACROSS = 8
+_UNEVEN = 1.05
+"""One year's cash is worth telling from another's once it is this many times as much."""
 
 
-def _cash(comparison: Comparison, policy: str, measure: str = "cash") -> np.ndarray:
-    """As [group, year]."""
+def _by_year(comparison: Comparison, policy: str, measure: str = "cash") -> np.ndarray:
+    """Returns a measure as [group, year]."""
     return comparison.by_year[policy][..., MEASURES[measure]]
 
 
 def _has_cycles(comparison: Comparison, policy: str) -> bool:
-    is_level = all(schedule.period == 1 for schedule in comparison.schedules(policy).values())
-    return policy in comparison.level_budgets and not is_level
+    """Says whether the policy is all schedules, and some of them skip years."""
+    schedules = comparison.schedules(policy).values()
+    return policy in comparison.level_budgets and any(schedule.period > 1 for schedule in schedules)
 
 
 def budget_sentence(comparison: Comparison) -> str:
-    """What the recommendation's yearly cash hides, if some years cost much more than others."""
+    """Tells what the recommendation's yearly cash hides, if some years cost much more than others."""
     if not _has_cycles(comparison, "schedule"):
         return ""
-    years = _cash(comparison, "schedule").sum(axis=0)
-    if years.max() < 1.05 * years.min():
+    cash = _by_year(comparison, "schedule").sum(axis=0)
+    if cash.max() < _UNEVEN * cash.min():
         return ""
-    first = " and ".join(f"{money(cash)} in year {year}" for year, cash in enumerate(years[:2], start=1))
-    has_later_peak = bool(years.max() > 1.05 * years[:2].max())
-    peak = f", with the most, {money(years.max())}, in year {years.argmax() + 1}" * has_later_peak
+    years = " and ".join(f"{money(amount)} in year {year}" for year, amount in enumerate(cash[:2], start=1))
+    if cash.max() > _UNEVEN * cash[:2].max():
+        years += f", with the most, {money(cash.max())}, in year {cash.argmax() + 1}"
     return (
-        f"Its cash is uneven: {first}{peak}. Spreading each group's routine tests evenly over the years would take "
+        f"Its cash is uneven: {years}. Spreading each group's routine tests evenly over the years would take "
         f"about {money(comparison.level_budgets['schedule'].sum())} every year."
     )
 
 
 def _add_totals(page: Page, comparison: Comparison) -> None:
-    headers = {"current": "Current policy", "schedule": "Recommended"}
-    safe = comparison.schedules("safe_schedule")
-    if safe and safe not in (comparison.schedule, comparison.schedules("current")):
-        headers["safe_schedule"] = "To miss no more than today"
-    totals = {name: _cash(comparison, name).sum(axis=0) for name in headers if name in comparison.policies}
-    years = len(totals["current"])
-    rows: list[dict] = [
-        {"year": Shown(str(year + 1), year + 1)} | {name: float(cash[year]) for name, cash in totals.items()}
-        for year in range(years)
-    ]
+    cash = {name: _by_year(comparison, name).sum(axis=0) for name in _BUDGETED if name in comparison.policies}
+    years = len(cash["current"])
+    rows: list[dict[str, Any]] = []
+    for year in range(years):
+        rows.append({"year": year + 1, **{name: amounts[year] for name, amounts in cash.items()}})
     if years > 1:
-        rows.append(
-            {"year": f"All {years} years", "is_total": True}
-            | {name: float(cash.sum()) for name, cash in totals.items()}
-        )
-    if any(_has_cycles(comparison, name) for name in totals):
-        levels = {
-            name: float(each.sum()) for name, each in comparison.level_budgets.items() if name in totals
-        }
-        rows.append({"year": _LEVEL} | levels)
-    columns = [Column("year", "Year"), *(Column(name, headers[name], money) for name in totals)]
-    if "schedule" in totals:
-        rows = [row | {"change": row["schedule"] - row["current"]} for row in rows]
-        columns.insert(3, Column("change", "Change from today", signed(money)))
+        totals = {name: amounts.sum() for name, amounts in cash.items()}
+        rows.append({"year": f"All {years} years", IS_TOTAL: True, **totals})
+    if any(_has_cycles(comparison, name) for name in cash):
+        levels = {name: budgets.sum() for name, budgets in comparison.level_budgets.items() if name in cash}
+        rows.append({"year": "Level budget", **levels})
+    for row in rows:
+        if "schedule" in row and "current" in row:
+            row["change"] = row["schedule"] - row["current"]
+    columns = [
+        Column("year", "Year", ORDINAL, may_hold_words=True, align="left"),
+        Column("current", "Current policy", MONEY),
+        Column("schedule", "Recommended", MONEY, is_shown="schedule" in cash),
+        Column("change", "Change from today", replace(MONEY, is_signed=True), is_shown="schedule" in cash),
+        Column(
+            "safe_schedule", "To miss no more than today", MONEY, is_shown=has_own_safe_schedule(comparison)
+        ),
+        Column(IS_TOTAL, format=FLAG),
+    ]
     page.table("budget", columns, rows)
 
 
 def _add_groups(page: Page, comparison: Comparison, policy: str) -> None:
-    cash, names = _cash(comparison, policy), [*comparison.facility.names, "All groups"]
-    amounts = {f"year_{year}": column for year, column in enumerate(cash.T, start=1)}
-    if _has_cycles(comparison, policy):
+    """Adds each group's cash by year, in as many tables as it takes to fit a sheet of paper."""
+    cash = _by_year(comparison, policy)
+    amounts = {f"year_{year}": by_group for year, by_group in enumerate(cash.T, start=1)}
+    columns = [Column(key, f"Year {year}", MONEY) for year, key in enumerate(amounts, start=1)]
+    columns.append(Column("level_budget", "Level budget", MONEY, is_shown=_has_cycles(comparison, policy)))
+    if policy in comparison.level_budgets:
         amounts["level_budget"] = comparison.level_budgets[policy]
-    keys = list(amounts)
-    for part, first in enumerate(range(0, len(keys), _YEARS_ACROSS), start=1):
-        shown = {
-            key: [*amounts[key].tolist(), float(amounts[key].sum())] for key in keys[first:][:_YEARS_ACROSS]
-        }
-        rows = [
-            {"group": name, "is_total": g == len(cash)} | {key: column[g] for key, column in shown.items()}
-            for g, name in enumerate(names)
-        ]
-        columns = [Column(key, key.replace("_", " ").capitalize(), money) for key in shown]
-        page.table("budget_by_group" + f"_{part}" * (part > 1), [Column("group", "Group"), *columns], rows)
+
+    rows = [
+        {"group": name, IS_TOTAL: False, **{key: by_group[g] for key, by_group in amounts.items()}}
+        for g, name in enumerate(comparison.facility.names)
+    ]
+    rows.append(
+        {"group": "All groups", IS_TOTAL: True, **{key: by_group.sum() for key, by_group in amounts.items()}}
+    )
+    for part, first in enumerate(range(0, len(columns), _COLUMNS_ACROSS), start=1):
+        across = columns[first : first + _COLUMNS_ACROSS]
+        if any(column.is_shown for column in across):
+            name = "budget_by_group" if part == 1 else f"budget_by_group_{part}"
+            page.table(name, [Column("group", "Group"), *across, Column(IS_TOTAL, format=FLAG)], rows)
 
 
 def add_budget(page: Page, comparison: Comparison) -> None:
     policy = "schedule" if comparison.schedule else "current"
     page.heading("The budget, year by year")
-    care = _cash(comparison, policy, "care_cost").sum(axis=0).mean()
+    left_out = "Staff time is left out."
+    if care := _by_year(comparison, policy, "care_cost").sum(axis=0).mean():
+        left_out += (
+            f" So are treatment and active cases, about {money(care)} a year at first, which others may pay."
+        )
     page.text(
         "This is the expected cash for tests and X-rays in each year, at today's prices and not discounted.",
-        "Staff time is left out."
-        + f" So are treatment and active cases, about {money(care)} a year at first, which others may pay."
-        * bool(care),
+        left_out,
     )
     _add_totals(page, comparison)
-    if any(_has_cycles(comparison, name) for name in ("current", "schedule", "safe_schedule")):
+    if any(_has_cycles(comparison, name) for name in _BUDGETED):
         page.text(
             "A test every k years puts all its cost in years k, 2k and so on. The level budget is for testing a k-th",
             "of the group each year instead, such as half each year in place of all every 2 years.",

@@ -1,52 +1,83 @@
 """The comparison's report, for a committee: the advice first, and the evidence after. A study's begins alike."""
 
-from collections.abc import Callable
-from dataclasses import asdict
-from typing import Any
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from tbdist.experiment.experiment import Experiment
+from tbdist.model.description import Unit
+from tbdist.model.facility import Facility
 from tbdist.model.notes import Caution
-from tbdist.reports.former import words
-from tbdist.reports.former.analysts import add_for_analysts
-from tbdist.reports.former.closing import add_context, add_inputs, add_model_limits, subtitle
-from tbdist.reports.former.page import Page
-from tbdist.reports.former.table import Column, Shown
-from tbdist.reports.former.words import money
+from tbdist.reports.analysts import add_for_analysts, add_omissions
+from tbdist.reports.blocks import Topic
+from tbdist.reports.context import add_context, subtitle
+from tbdist.reports.formats import COUNT, FLAG, MONEY, NUMBER, money, stated_format
+from tbdist.reports.inputs import INPUTS_HEADING, add_inputs
+from tbdist.reports.measures import limit_label
+from tbdist.reports.page import Page
+from tbdist.reports.table import IS_TOTAL, Column, Quantity, is_number
+from tbdist.reports.words import advice_words, counted, exposure_sentence, schedule_words, sentences
 from tbdist.solver.optimum import Optimum
 from tbdist.solver.status import OPTIMAL
+from tbdist.tasks.compare import words
 from tbdist.tasks.compare.budget import add_budget, budget_sentence
-from tbdist.tasks.compare.figures import figures_in_use, yearly_figures
-from tbdist.tasks.compare.health_tables import add_cost_effectiveness, add_yearly_tests
-from tbdist.tasks.compare.result import Comparison
-from tbdist.tasks.compare.tables import add_limits, add_side_by_side
+from tbdist.tasks.compare.health_report import add_cost_effectiveness, add_yearly_tests
+from tbdist.tasks.compare.per_year import figures_per_year, summary_lines
+from tbdist.tasks.compare.side_by_side import add_side_by_side
 from tbdist.tasks.compare.what_if import add_what_if
-from tbdist.tasks.compare.words import closeness, consequences, guidance, no_schedule
 from tbdist.tasks.solve.report import bounds_sentence
 
+if TYPE_CHECKING:
+    from tbdist.tasks.compare.result import Comparison, RuleCost
 
-def _total_change(comparison: Comparison, name: str) -> str:
-    change = comparison.policies[name].cost_per_year - comparison.policies["current"].cost_per_year
-    return f"With everything priced in, it {'saves' if change <= 0 else 'adds'} {money(abs(change))} a year."
+LIMITS_HOLD_ON_AVERAGE = "A limit holds on average, with later years discounted, and not in every year."
 
 
-def _add_glance(page: Page, comparison: Comparison) -> None:
-    facility, rows = comparison.facility, []
-    now, then = (
-        yearly_figures(facility, comparison.policies[name].tallies) for name in ("current", "schedule")
-    )
-    for figure in figures_in_use(comparison):
-        show: Callable[[float], str] = money if figure.is_money else words.number
-        before, after = float(now[figure.measure].sum()), float(then[figure.measure].sum())
+def _add_lead(page: Page, comparison: Comparison, optimum: Optimum | None) -> None:
+    if comparison.schedule:
+        page.lead(
+            advice_words(comparison.schedule, comparison.facility.catalogue),
+            words.guidance(comparison),
+            words.consequences(comparison, "schedule"),
+            sentences(words.total_change(comparison, "schedule"), words.closeness(comparison, optimum)),
+            budget_sentence(comparison),
+        )
+    elif optimum:
+        page.lead(
+            words.no_schedule(comparison, optimum),
+            f"The solver's policy: {words.consequences(comparison, 'optimal')}",
+        )
+    else:
+        page.lead(words.no_schedule(comparison, None))
+
+
+def _add_summary(page: Page, comparison: Comparison) -> None:
+    today = figures_per_year(comparison.facility, comparison.policies["current"].tallies)
+    recommended = figures_per_year(comparison.facility, comparison.policies["schedule"].tallies)
+    rows = []
+    for line in summary_lines(comparison):
+        format = MONEY if line.is_money else NUMBER
+        before = float(today[line.measure].sum())
+        after = float(recommended[line.measure].sum())
         change = 0.0 if abs(after - before) <= 1e-6 * before else after - before
         rows.append(
-            {"figure": figure.label, "is_total": figure.measure == "total"}
-            | {"change": Shown(words.signed(show)(change), change)}
-            | {"current": Shown(show(before), before), "recommended": Shown(show(after), after)}
+            {
+                "figure": line.label,
+                "current": Quantity(before, format),
+                "recommended": Quantity(after, format),
+                "change": Quantity(change, replace(format, is_signed=True)),
+                IS_TOTAL: line.measure == "total",
+            }
         )
-    headers = {"current": "Current policy", "recommended": "Recommended", "change": "Change"}
-    page.table(
-        "summary", [Column("figure", "Per year"), *(Column(*pair, str) for pair in headers.items())], rows
-    )
+    columns = [
+        Column("figure", "Per year"),
+        Column("current", "Current policy", NUMBER),
+        Column("recommended", "Recommended", NUMBER),
+        Column("change", "Change", NUMBER),
+        Column(IS_TOTAL, format=FLAG),
+    ]
+    page.table("summary", columns, rows)
     page.text(
         "Only the cash is sure to be a budget line: staff time that is freed is still paid for.",
         "These are long-run averages, with later years discounted, and they take every input as known.",
@@ -55,103 +86,127 @@ def _add_glance(page: Page, comparison: Comparison) -> None:
     )
 
 
-def _add_recommendation(
-    page: Page, comparison: Comparison, experiment: Experiment, optimum: Optimum | None
-) -> None:
-    page.heading("Recommendation")
-    if comparison.schedule:
-        total = " ".join(
-            [_total_change(comparison, "schedule"), *(closeness(comparison, optimum) if optimum else [])]
-        )
-        page.lead(
-            words.advice(comparison.schedule),
-            *guidance(comparison),
-            consequences(comparison, "schedule"),
-            total,
-            budget_sentence(comparison),
-        )
-    elif optimum:
-        page.lead(
-            no_schedule(optimum, comparison.stopped_gap is not None),
-            f"The solver's policy: {consequences(comparison, 'optimal')}",
-        )
-    else:
-        page.lead(no_schedule(None, comparison.stopped_gap is not None))
-    add_context(page, experiment.inputs, comparison.facility)
-    if comparison.schedule:
-        _add_glance(page, comparison)
+def _add_safe_alternative(page: Page, comparison: Comparison) -> None:
+    """Tells how to miss no more than today, unless the recommendation does."""
     safe = comparison.schedules("safe_schedule")
     if not safe:
         page.text("No schedule was found within the rules and limits that misses as few infections as today.")
-    elif safe == comparison.policies["current"].policy != comparison.schedule:
+    elif words.has_own_safe_schedule(comparison):
+        page.subheading("If missing more infections is not acceptable")
+        page.text(
+            advice_words(safe, comparison.facility.catalogue),
+            words.consequences(comparison, "safe_schedule"),
+            words.total_change(comparison, "safe_schedule"),
+        )
+    elif safe != comparison.schedule:
         page.text(
             "If missing more infections is not acceptable, today's policy is the cheapest that misses no more."
         )
-    elif safe != comparison.schedule:
-        page.subheading("If missing more infections is not acceptable")
-        page.text(
-            words.advice(safe),
-            consequences(comparison, "safe_schedule"),
-            _total_change(comparison, "safe_schedule"),
-        )
-    stopped = [bounds_sentence(optimum)] if optimum and optimum.status != OPTIMAL else []
-    notes = [note for note in experiment.notes if not isinstance(note, Caution)]
-    about_input = [f"See the {words.counted(len(notes), 'note')} on your data, under Inputs."] * bool(notes)
-    page.warning(*stopped, words.exposure(comparison.facility), *about_input)
+
+
+def _add_recommendation(
+    page: Page, comparison: Comparison, experiment: Experiment, optimum: Optimum | None
+) -> None:
+    page.heading("Recommendation", Topic.RESULTS)
+    _add_lead(page, comparison, optimum)
+    add_context(page, comparison.facility, experiment.inputs)
+    if comparison.schedule:
+        _add_summary(page, comparison)
+    _add_safe_alternative(page, comparison)
+    warnings = [exposure_sentence(comparison.facility)]
+    if optimum and optimum.status != OPTIMAL:
+        warnings.insert(0, bounds_sentence(optimum))
+    if notes := [note for note in experiment.notes if not isinstance(note, Caution)]:
+        warnings.append(f"See the {counted(len(notes), 'note')} on your data, under {INPUTS_HEADING}.")
+    page.warning(*warnings)
 
 
 def _add_schedule(page: Page, comparison: Comparison) -> None:
+    facility = comparison.facility
+    two_step = " or ".join(test.name for test in facility.catalogue.tests if test.is_two_step)
     page.heading("The schedule")
     page.text(
-        "“Every 2 years” means years 2, 4, 6 and so on. A hire's skin test is repeated after a negative one."
+        "“Every 2 years” means years 2, 4, 6 and so on.",
+        f"A hire's {two_step} test is repeated after a negative one." if two_step else "",
     )
-    chosen, safe, today = map(comparison.schedules, ("schedule", "safe_schedule", "current"))
-    rows = []
-    for group in comparison.facility.groups:
-        row: dict[str, Any] = {"group": group.name, "headcount": group.headcount}
-        if schedule := chosen.get(group.name):
-            row |= {"hires": f"{schedule.hire_test} test", "staff": schedule.describe_staff()}
-        for key, schedules in (("today", today), ("safe", safe)):
-            row[key] = words.schedule_words(schedules[group.name]) if group.name in schedules else None
-        rows.append(row)
-    headers = {"hires": "New hires", "staff": "Current staff", "today": "Today, for comparison"}
-    if safe and safe not in (chosen, today):
-        headers["safe"] = "To miss no more than today"
+    rows: dict[str, dict[str, Any]] = {
+        group.name: {"group": group.name, "headcount": group.headcount} for group in facility.groups
+    }
+    for name, schedule in comparison.schedule.items():
+        rows[name] |= {"hires": f"{schedule.hire_test} test", "staff": schedule.describe_staff()}
+    for key, policy in (("today", "current"), ("safe", "safe_schedule")):
+        for name, schedule in comparison.schedules(policy).items():
+            rows[name][key] = schedule_words(schedule)
     columns = [
         Column("group", "Group"),
-        Column("headcount", "Staff", "{:,}".format),
-        *map(Column, headers, headers.values()),
+        Column("headcount", "Staff", COUNT),
+        Column("hires", "New hires"),
+        Column("staff", "Current staff"),
+        Column("today", "Today, for comparison"),
+        Column("safe", "To miss no more than today", is_shown=words.has_own_safe_schedule(comparison)),
     ]
-    page.table("schedule", columns, rows)
+    page.table("schedule", columns, list(rows.values()), is_advice=True)
 
+
+def rule_value(facility: Facility, rule: RuleCost) -> float | str:
+    """Returns the value of a group's rule: as a number if it is one, and else in words."""
+    value = getattr(facility.groups[facility.index(rule.group)], rule.rule)
+    return value if is_number(value) else rule.value
+
+
+def _add_rule_costs(page: Page, comparison: Comparison) -> None:
     per_year = 1 - comparison.facility.discount
-    if comparison.rule_costs:
+    rows = [
+        {
+            "group": rule.group,
+            "rule": rule.rule,
+            "value": rule_value(comparison.facility, rule),
+            "cost": None if rule.cost is None else rule.cost * per_year,
+            "otherwise": schedule_words(rule.otherwise) if rule.otherwise else None,
+        }
+        for rule in comparison.rule_costs
+    ]
+    columns = [
+        Column("group", "Group"),
+        Column("rule", "Rule"),
+        Column("value", "Value", stated_format(Unit.NUMBER), may_hold_words=True, align="left"),
+        Column("cost", "Cost per year", MONEY),
+        Column("otherwise", "Without it"),
+    ]
+    if rows:
         page.subheading("What your rules cost")
-        costs = [
-            asdict(rule)
-            | {
-                "cost": rule.cost and rule.cost * per_year,
-                "otherwise": rule.otherwise and words.schedule_words(rule.otherwise),
-            }
-            for rule in comparison.rule_costs
-        ]
-        columns = [Column("group", "Group"), Column("rule", "Rule"), Column("value", "Value")]
-        page.table(
-            "rule_costs",
-            [*columns, Column("cost", "Cost per year", money), Column("otherwise", "Without it")],
-            costs,
-        )
+        page.table("rule_costs", columns, rows)
     if comparison.sharing_cost is not None:
-        page.text(
-            f"Having the chosen groups share one schedule costs {money(comparison.sharing_cost * per_year)} a year."
-        )
+        cost = money(comparison.sharing_cost * per_year)
+        page.text(f"Having the chosen groups share one schedule costs {cost} a year.")
+
+
+def _add_limits(page: Page, comparison: Comparison) -> None:
+    recommended = comparison.policies.get("schedule")
+    page.subheading("Limits")
+    page.text(LIMITS_HOLD_ON_AVERAGE)
+    rows = [
+        {
+            "limit": limit_label(name, comparison.facility),
+            "allowed": limit,
+            "used": recommended.use_of(name) if recommended else None,
+        }
+        for name, limit in comparison.limits.items()
+    ]
+    columns = [
+        Column("limit", "Limit"),
+        Column("allowed", "Allowed per year", NUMBER),
+        Column("used", "Used by the recommendation", NUMBER),
+    ]
+    page.table("limits", columns, rows)
 
 
 def advice_page(comparison: Comparison, experiment: Experiment, optimum: Optimum | None = None) -> Page:
-    """A page that has the recommendation and its schedule so far."""
+    """Returns a page with the sections that a comparison and a study both begin with."""
     page = Page("Tuberculosis screening: who to test, and how often", subtitle(comparison.facility))
     _add_recommendation(page, comparison, experiment, optimum)
     _add_schedule(page, comparison)
+    _add_rule_costs(page, comparison)
     add_budget(page, comparison)
     add_what_if(page, comparison, experiment)
     add_yearly_tests(page, comparison)
@@ -163,9 +218,9 @@ def advice_page(comparison: Comparison, experiment: Experiment, optimum: Optimum
 def comparison_page(comparison: Comparison, experiment: Experiment) -> Page:
     page = advice_page(comparison, experiment)
     if comparison.limits:
-        add_limits(page, comparison)
+        _add_limits(page, comparison)
     add_side_by_side(page, comparison)
     add_for_analysts(page, comparison.facility, experiment.inputs)
     add_inputs(page, experiment.inputs, [*experiment.notes, *comparison.notes])
-    add_model_limits(page, comparison.facility)
+    add_omissions(page, comparison.facility)
     return page

@@ -11,19 +11,45 @@ from tbdist.experiment.experiment import Experiment
 from tbdist.model.facility import Facility
 from tbdist.model.policies import Schedule
 from tbdist.model.tally import MEASURES
-from tbdist.reports.former.page import Page
+from tbdist.reports.formats import MONEY, NUMBER
+from tbdist.reports.measures import tally_columns
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column, declared_table, file_columns, record_columns
 from tbdist.solver.optimum import Optimum
 from tbdist.solver.status import INFEASIBLE, NODE_LIMIT, OPTIMAL
 from tbdist.storage.formats import parquet_bytes, rows_csv
 from tbdist.storage.runs import SCHEDULE_COLUMNS, schedule_rows
-from tbdist.storage.tables import named_rows, tables_of_files, tables_of_rows
 from tbdist.tasks.compare.health import CostEffectiveness, YearlyTests
+from tbdist.tasks.compare.report import comparison_page, rule_value
 from tbdist.tasks.compare.words import comparison_text
 from tbdist.tasks.evaluate.result import Evaluation
 from tbdist.tasks.result import Result
 
 _SAVED_MEASURES = {name: index for name, index in MEASURES.items() if name != "share"}
 _RECOMMENDED = ("schedule", "safe_schedule")
+
+_POLICY_COLUMNS = (
+    Column("policy"),
+    *file_columns(MONEY, "discounted_cost", "cost_per_year"),
+    *tally_columns(with_share=False),
+)
+_GROUP_COLUMNS = (Column("name"), Column("break_even_risk", format=NUMBER))
+_SCHEDULE_COLUMNS = (Column("group"), *record_columns(Schedule), Column("discounted_cost", format=MONEY))
+_RULE_COLUMNS = (
+    Column("group"),
+    Column("rule"),
+    Column("value", format=NUMBER, may_hold_words=True),
+    Column("cost", format=MONEY),
+    *record_columns(Schedule, "otherwise_"),
+)
+_YEARS_SCHEMA = pa.schema(
+    {
+        "policy": pa.string(),
+        "group": pa.string(),
+        "year": pa.int64(),
+        **dict.fromkeys(_SAVED_MEASURES, pa.float64()),
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -93,8 +119,7 @@ class Comparison(Result):
 
     def schedules(self, name: str) -> dict[str, Schedule]:
         """Returns each group's schedule under the named policy; empty if there is no such policy."""
-        chosen = self.policies[name].policy if name in self.policies else {}
-        return {group: policy for group, policy in chosen.items() if isinstance(policy, Schedule)}
+        return self.policies[name].schedules if name in self.policies else {}
 
     @property
     def schedule(self) -> dict[str, Schedule]:
@@ -125,11 +150,26 @@ class Comparison(Result):
         return comparison_text(self)
 
     def tables(self) -> dict[str, pa.Table]:
-        return comparison_tables(self, comparison_record(self))
+        record = comparison_record(self)
+        policies = [
+            {"policy": name, **entry, **entry["per_year"]} for name, entry in record["policies"].items()
+        ]
+        tables = {
+            "policies": declared_table(_POLICY_COLUMNS, policies),
+            "groups": declared_table(_GROUP_COLUMNS, record["groups"]),
+            "yearly_tests": declared_table(record_columns(YearlyTests), list(map(asdict, self.yearly_tests))),
+            **{name: declared_table(_SCHEDULE_COLUMNS, record[name]) for name in _RECOMMENDED},
+            "by_year": pa.concat_tables(_years_table(self, name) for name in self.policies),
+        }
+        if self.cost_effectiveness:
+            columns = record_columns(CostEffectiveness)
+            tables["cost_effectiveness"] = declared_table(columns, record["cost_effectiveness"])
+        if self.rule_costs:
+            rules = [_rule_row(self.facility, rule) for rule in self.rule_costs]
+            tables["rule_costs"] = declared_table(_RULE_COLUMNS, rules)
+        return tables
 
     def _page(self, experiment: Experiment) -> Page:
-        from tbdist.tasks.compare.report import comparison_page
-
         return comparison_page(self, experiment)
 
 
@@ -138,6 +178,13 @@ def _schedule_rows(comparison: Comparison, name: str) -> list[dict[str, Any]]:
     if evaluation is None:
         return []
     return schedule_rows(evaluation.policy, evaluation.policy.values(), evaluation.costs)
+
+
+def _rule_row(facility: Facility, rule: RuleCost) -> dict[str, Any]:
+    row = asdict(rule) | {"value": rule_value(facility, rule)}
+    if rule.otherwise:
+        row |= {f"otherwise_{name}": value for name, value in asdict(rule.otherwise).items()}
+    return row
 
 
 def comparison_record(comparison: Comparison) -> dict[str, Any]:
@@ -175,7 +222,8 @@ def _years_table(comparison: Comparison, policy: str) -> pa.Table:
         "group": [name for name in comparison.facility.names for _ in range(years)],
         "year": np.tile(np.arange(1, years + 1), groups),
     }
-    return pa.table(keys | {name: tallies[..., index].ravel() for name, index in _SAVED_MEASURES.items()})
+    counts = {name: tallies[..., index].ravel() for name, index in _SAVED_MEASURES.items()}
+    return pa.table(keys | counts, _YEARS_SCHEMA)
 
 
 def comparison_files(comparison: Comparison) -> dict[str, bytes]:
@@ -185,20 +233,3 @@ def comparison_files(comparison: Comparison) -> dict[str, bytes]:
     }
     by_year = (_years_table(comparison, policy) for policy in comparison.policies)
     return files | {"by_year.parquet": parquet_bytes(by_year)}
-
-
-def comparison_tables(comparison: Comparison, record: Mapping[str, Any]) -> dict[str, pa.Table]:
-    """Returns the tables of a comparison's `record`, to which a study may have added."""
-    policies = [
-        {key: value for key, value in row.items() if key != "per_year"} | row["per_year"]
-        for row in named_rows("policy", record["policies"])
-    ]
-    groups = [{key: value for key, value in row.items() if key != "yearly_tests"} for row in record["groups"]]
-    plain = (*_RECOMMENDED, "cost_effectiveness", "rule_costs", "habits")
-    tables = tables_of_rows(
-        policies=policies,
-        groups=groups,
-        yearly_tests=map(asdict, comparison.yearly_tests),
-        **{name: record.get(name, ()) for name in plain},
-    )
-    return tables | tables_of_files(comparison_files(comparison))

@@ -16,7 +16,7 @@ from tbdist.experiment.experiment import BudgetOptions, Experiment
 from tbdist.experiment.jobs import Outcome
 from tbdist.experiment.optimum import check_solvable
 from tbdist.model.facility import Facility
-from tbdist.model.limits import LIMITED_MEASURES, Limits
+from tbdist.model.limits import Limits
 from tbdist.model.policies import FacilityPolicy
 from tbdist.model.tally import Tally
 from tbdist.parallel.runtime import Runtime
@@ -24,6 +24,7 @@ from tbdist.solver.options import SolverOptions
 from tbdist.solver.status import INFEASIBLE
 from tbdist.storage.runs import facility_record
 from tbdist.tasks.compare.analysis import comparison_of
+from tbdist.tasks.compare.report import comparison_page
 from tbdist.tasks.compare.result import Comparison, comparison_files, comparison_record
 from tbdist.tasks.evaluate.result import Evaluation
 
@@ -142,14 +143,14 @@ def _summary(comparison: Comparison, long_run: np.ndarray) -> dict[str, Any]:
     for policy, by_year in zip(record["policies"].values(), long_run, strict=True):
         policy |= _plain_means(comparison.facility, by_year)
     for g, group in enumerate(record["groups"]):
-        group["objective"] = best and float(best.costs[g])
+        group["objective"] = float(best.costs[g]) if best else None
     limits = {
-        name: {"limit": limit, "used": best and getattr(best.per_year, LIMITED_MEASURES[name]), "price": None}
+        name: {"limit": limit, "used": best.use_of(name) if best else None, "price": None}
         for name, limit in comparison.limits.items()
     }
     return {
         "status": comparison.status,
-        "objective": best and best.discounted_cost,
+        "objective": best.discounted_cost if best else None,
         "certified": False,
         "limits": limits,
         **record,
@@ -159,8 +160,6 @@ def _summary(comparison: Comparison, long_run: np.ndarray) -> dict[str, Any]:
 
 
 def run(experiment: Experiment, runtime: Runtime) -> Outcome:
-    from tbdist.tasks.compare.report import comparison_page
-
     with _without_solving(experiment).evaluating(QUICK, runtime.progress) as evaluator:
         comparison = comparison_of(experiment, evaluator)
         plans = [tuple(evaluation.policy.values()) for evaluation in comparison.policies.values()]

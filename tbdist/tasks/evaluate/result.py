@@ -10,10 +10,10 @@ from tbdist.evaluation.evaluator import Evaluator, is_within
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.limits import LIMITED_MEASURES
 from tbdist.model.policies import GroupPolicy, Plan, Schedule
-from tbdist.model.tally import MEASURES, Tally
-from tbdist.reports.former.page import Page
-from tbdist.storage.formats import arrow_table
-from tbdist.tasks.evaluate.report import evaluation_page, evaluation_text
+from tbdist.model.tally import Tally
+from tbdist.reports.page import Page
+from tbdist.reports.table import declared_table
+from tbdist.tasks.evaluate.report import GROUP_COLUMNS, evaluation_page, evaluation_text, group_rows
 from tbdist.tasks.result import Result
 
 _OPTIMUM_SLACK = 1.001
@@ -39,6 +39,7 @@ class Evaluation(Result):
 
     @classmethod
     def of(cls, plan: Plan, evaluator: Evaluator, experiment: Experiment) -> "Evaluation":
+        """Evaluates a plan."""
         tallies = evaluator.tallies(plan)
         (costs,) = evaluator.alone.costs(tallies)
         policy = dict(zip(experiment.facility.names, plan, strict=True))
@@ -69,25 +70,25 @@ class Evaluation(Result):
         """Whether every group follows a schedule."""
         return all(isinstance(policy, Schedule) for policy in self.policy.values())
 
+    @property
+    def schedules(self) -> dict[str, Schedule]:
+        """The policies of the groups that follow a schedule."""
+        return {group: policy for group, policy in self.policy.items() if isinstance(policy, Schedule)}
+
+    def use_of(self, limit: str) -> float:
+        """Returns its yearly use of what the named limit holds down."""
+        return getattr(self.per_year, LIMITED_MEASURES[limit])
+
     def breaks(self, limits: Mapping[str, float]) -> bool:
         """Says whether it uses more than one of these yearly limits."""
         slack = 1.0 if self.is_schedule else _OPTIMUM_SLACK
-        used = self.per_year
-        return not all(
-            is_within(getattr(used, LIMITED_MEASURES[name]), limit * slack) for name, limit in limits.items()
-        )
+        return not all(is_within(self.use_of(name), limit * slack) for name, limit in limits.items())
 
     def __repr__(self) -> str:
         return evaluation_text(self)
 
     def tables(self) -> dict[str, pa.Table]:
-        per_year = self.tallies * (1 - self.discount)
-        columns = {
-            "group": list(self.policy),
-            "discounted_cost": self.costs,
-            "cost_per_year": self.costs * (1 - self.discount),
-        }
-        return {"groups": arrow_table(columns | dict(zip(MEASURES, per_year.T, strict=True)))}
+        return {"groups": declared_table(GROUP_COLUMNS, group_rows(self))}
 
     def _page(self, experiment: Experiment) -> Page:
         return evaluation_page(self, experiment)

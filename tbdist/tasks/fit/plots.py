@@ -1,83 +1,76 @@
-"""The fit's two plots."""
+"""The fit's plots: each group's risk, and each test's positives by year."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from tbdist.model.catalogue import BUILT_IN_TESTS
-from tbdist.reports.former.drawing import BLUE, INK, VERMILION, drawing, shortened
-from tbdist.reports.former.page import Picture
-from tbdist.tasks.fit.result import Fit
+from tbdist.model.description import Unit
+from tbdist.reports.blocks import Picture
+from tbdist.reports.formats import stated_format
+from tbdist.reports.plots import BLUE, INK, VERMILION, Margins, label_ticks, limit_ticks, new_plot, shortened
 from tbdist.tasks.fit.words import NEAR_ZERO
+
+if TYPE_CHECKING:
+    from tbdist.tasks.fit.result import Fit, Predicted
 
 _MOST_GROUPS = 40
 
 
-def risks_plot(found: Fit) -> Picture:
-    groups = sorted(found.groups, key=lambda g: g.base_risk.mean / (g.break_even_risk or 1.0))[-_MOST_GROUPS:]
-    rows, (mean, low, high) = np.arange(len(groups)), np.array([g.base_risk for g in groups]).T
-    names, height = [shortened(group.name, 26) for group in groups], 1.3 + 0.24 * len(groups)
-    with drawing(7.5, height, (0.35 + 0.085 * max(map(len, names)), 0.55, 0.3, 0.45)) as made:
-        axes = made.axes
-        axes.hlines(rows, low, high, color=BLUE)
-        axes.plot(mean, rows, "o", color=BLUE, label="Fitted risk, with its 95% interval")
-        break_evens = [group.break_even_risk or np.nan for group in groups]
-        axes.plot(
-            break_evens,
-            rows,
-            "|",
-            color=VERMILION,
-            markersize=12,
-            markeredgewidth=2.5,
-            label="Routine tests pay from here",
-        )
-        axes.set(
-            xscale="log",
-            xlabel="Share of staff infected a year (logarithmic scale)",
-            ylim=(-0.7, len(groups) - 0.3),
-        )
+def risks_picture(fit: Fit) -> Picture:
+    """Draws each group's risk beside its break-even, for the groups that come nearest to it."""
+    groups = sorted(fit.groups, key=lambda group: group.base_risk.mean / (group.break_even_risk or 1.0))
+    groups = groups[-_MOST_GROUPS:]
+    places = np.arange(len(groups))
+    names = [shortened(group.name, 26) for group in groups]
+    mean, low, high = np.array([group.base_risk for group in groups]).T
+    break_evens = [group.break_even_risk or np.nan for group in groups]
+    margins = Margins(0.35 + 0.085 * max(map(len, names)), 0.55, 0.3, 0.45)
+    with new_plot(7.5, 1.3 + 0.24 * len(groups), margins) as plot:
+        axes = plot.axes
+        axes.hlines(places, low, high, color=BLUE)
+        axes.plot(mean, places, "o", color=BLUE, label="Fitted risk, with its 95% interval")
+        label = "Routine tests pay from here"
+        axes.plot(break_evens, places, "|", color=VERMILION, markersize=12, markeredgewidth=2.5, label=label)
+        axes.set(xscale="log", xlabel="Share of staff infected a year (logarithmic scale)")
         axes.set_xlim(left=max(axes.get_xlim()[0], min(NEAR_ZERO, mean.min()) / 2))
-        axes.set_yticks(rows, names)
-        axes.xaxis.set(
-            major_formatter=FuncFormatter(lambda value, _: f"{100 * value:g}%"),
-            minor_formatter=NullFormatter(),
-        )
+        axes.set_yticks(places, names)
+        axes.set_ylim(-0.7, len(groups) - 0.3)
+        label_ticks(axes.xaxis, stated_format(Unit.SHARE).text)
+        axes.tick_params("x", which="minor", labelbottom=False)
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
-    some = f" These are the {_MOST_GROUPS} groups that come nearest." * (len(found.groups) > _MOST_GROUPS)
-    return Picture("risks", made.svg, f"Routine tests pay where a group's risk lies right of its mark.{some}")
+    caption = "Routine tests pay where a group's risk lies right of its mark."
+    if len(fit.groups) > _MOST_GROUPS:
+        caption += f" These are the {_MOST_GROUPS} groups that come nearest."
+    return plot.picture("risks", caption)
 
 
-def counts_plots(found: Fit) -> list[Picture]:
+def _counts_picture(test: str, counts: Sequence[Predicted]) -> Picture:
+    years = np.array([count.year for count in counts])
+    mean, low, high = np.array([count.predicted for count in counts]).T
+    observed = np.array([count.observed for count in counts], dtype=float)
+    with new_plot(margins=Margins(0.75, 0.55, 0.2, 0.45)) as plot:
+        axes = plot.axes
+        axes.vlines(years, low, high, color=BLUE, alpha=0.3, linewidth=9, label="Predicted, 95% range")
+        axes.plot(years, mean, "_", color=BLUE, markersize=9)
+        axes.plot(years, observed, "o", color=INK, label="In the log", clip_on=False)
+        axes.set(xlabel="Year", xlim=(years[0] - 0.7, years[-1] + 0.7))
+        axes.set(ylabel=f"Positive {test} tests", ylim=(0, None))
+        limit_ticks(axes.xaxis, 7, are_whole=True)
+        limit_ticks(axes.yaxis, 7, are_whole=True)
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    caption = f"First positives of the {test} test, in all groups together."
+    if np.isnan(observed).any():
+        caption += " A year with no dot has its count withheld."
+    return plot.picture(f"counts_{test}", caption)
+
+
+def counts_pictures(fit: Fit) -> list[Picture]:
+    """Draws the log's positives beside the model's, for each test that the log has."""
     pictures = []
-    for test in BUILT_IN_TESTS:
-        if not (parts := [part for part in found.predicted if part.test == test]):
-            continue
-        years, (mean, low, high) = (
-            [part.year or 0 for part in parts],
-            np.array([part.predicted for part in parts]).T,
-        )
-        with drawing(margins=(0.75, 0.55, 0.2, 0.45)) as made:
-            axes = made.axes
-            axes.vlines(years, low, high, color=BLUE, alpha=0.3, linewidth=9, label="Predicted, 95% range")
-            axes.plot(years, mean, "_", color=BLUE, markersize=9)
-            observed = [np.nan if part.observed is None else part.observed for part in parts]
-            axes.plot(years, observed, "o", color=INK, label="In the log", clip_on=False)
-            axes.set(
-                xlabel="Year",
-                ylabel=f"Positive {test} tests",
-                xlim=(years[0] - 0.7, years[-1] + 0.7),
-                ylim=(0, None),
-            )
-            for axis in (axes.xaxis, axes.yaxis):
-                axis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1))
-            axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
-        withheld = " A year with no dot has its count withheld." * any(
-            part.observed is None for part in parts
-        )
-        pictures.append(
-            Picture(
-                f"counts_{test}",
-                made.svg,
-                f"First positives of the {test} test, in all groups together.{withheld}",
-            )
-        )
+    for test in fit.facility.catalogue.test_names:
+        if counts := [count for count in fit.predicted if count.test == test]:
+            pictures.append(_counts_picture(test, counts))
     return pictures

@@ -1,20 +1,41 @@
 """A fit in plain words, for the terminal and the page."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from tbdist.model.description import Unit
 from tbdist.model.policies import GroupPolicy, Plan, Schedule
-from tbdist.reports.former import console
-from tbdist.reports.former.words import YOUR_RULE, counted, listed, number, percent, risk_words
-from tbdist.tasks.fit.result import FEWEST_SHOWN, TOO_FEW, UNLIKE_OTHERS, Fit, FittedGroup, Flag
+from tbdist.reports import console
+from tbdist.reports.formats import Fixed, Format, number, percent
+from tbdist.reports.table import Column
+from tbdist.reports.words import YEARLY_RISK, YOUR_RULE, break_even_cell, counted, listed, sentences
+from tbdist.tasks.fit.result import TOO_FEW, UNLIKE_OTHERS
 from tbdist.tasks.spread import Spread
+
+if TYPE_CHECKING:
+    from tbdist.tasks.fit.result import Fit, FittedGroup, Flag
 
 NEAR_ZERO = 1e-4
 """An interval that reaches below this is shown from 0."""
 
-_FLAGS_SHOWN = 8
+_MOST_FLAGS_TOLD = 8
 _OCCASIONS = {
+    None: "{} tests",
     "hire": "hires' {} tests",
     "routine": "routine {} tests",
     "exposure": "{} tests after an exposure",
 }
+
+
+def _extreme_chance_words(chance: float) -> str:
+    if chance < 0.01:
+        return "under 1%"
+    return "over 99%" if chance > 0.99 else ""
+
+
+POSTERIOR_CHANCE = Format(Unit.SHARE, Fixed(0), words=_extreme_chance_words)
+"""Draws cannot show that something is certain, so this never says 0% or 100%."""
 
 
 def interval(spread: Spread) -> str:
@@ -25,29 +46,31 @@ def with_interval(spread: Spread) -> str:
     return f"{percent(spread.mean)} ({interval(spread)})"
 
 
-def chance(value: float) -> str:
-    """Draws cannot show that something is certain."""
-    return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else f"{value:.0%}"
-
-
 def verdict(group: FittedGroup, today: GroupPolicy) -> str:
-    before = today.every if isinstance(today, Schedule) else 1
-    if not (every := group.schedule.every):
-        return "Stop" if before else "None, as now"
-    change = (
-        "Start"
-        if not before
-        else "Keep" + ", less often" * (every > before) + ", more often" * (every < before)
-    )
+    """Says what becomes of a group's routine tests."""
+    every = group.schedule.every
+    every_today = today.every if isinstance(today, Schedule) else 1
+    if not every:
+        return "Stop" if every_today else "None, as now"
+    if not every_today:
+        change = "Start"
+    elif every > every_today:
+        change = "Keep, less often"
+    elif every < every_today:
+        change = "Keep, more often"
+    else:
+        change = "Keep"
     return f"{change}: {group.schedule.describe_staff()}"
 
 
-def break_even_words(group: FittedGroup) -> str:
-    return YOUR_RULE if group.is_required else risk_words(group.break_even_risk)
-
-
-def chance_words(group: FittedGroup) -> str:
-    return YOUR_RULE if group.is_required else chance(group.chance_testing_pays)
+def verdict_cells(group: FittedGroup, today: GroupPolicy) -> dict[str, float | str]:
+    """Returns what the terminal and the page both say of a group."""
+    return {
+        "group": group.name,
+        "verdict": verdict(group, today),
+        "break_even": break_even_cell(group.break_even_risk, group.is_required),
+        "chance_testing_pays": YOUR_RULE if group.is_required else group.chance_testing_pays,
+    }
 
 
 def trigger_words(group: FittedGroup, staff: int) -> str:
@@ -58,66 +81,63 @@ def trigger_words(group: FittedGroup, staff: int) -> str:
     return f"{counted(group.trigger, 'confirmed positive')} in {staff:,} {group.trigger_test} tests"
 
 
-def _where_tests_pay(found: Fit) -> str:
+def _where_tests_pay(fit: Fit) -> str:
     """Says what the log shows of the groups whose schedule no rule or limit sets."""
-    free = [group for group in found.groups if not (group.is_required or group.is_for_limits)]
+    free = [group for group in fit.groups if not (group.is_required or group.is_for_limits)]
     if not free:
         return ""
     paying = [group.name for group in free if group.schedule.every]
-    other = "" if len(free) == len(found.groups) else " other"
+    are_all_free = len(free) == len(fit.groups)
+    group = "group" if are_all_free else "other group"
     if len(paying) == len(free):
-        return f"By your log, routine tests pay in every{other} group."
+        return f"By your log, routine tests pay in every {group}."
     if paying:
         return f"By your log, routine tests pay in {listed(paying)}. Elsewhere, test at hire and after exposures only."
     return (
-        f"By your log, routine tests pay in no{other} group. Test{' those' if other else ''} at hire and after an "
-        "exposure only, as the CDC has advised since 2019."
+        f"By your log, routine tests pay in no {group}. {'Test' if are_all_free else 'Test those'} at hire and after "
+        "an exposure only, as the CDC has advised since 2019."
     )
 
 
-def _overridden_by_sharing(group: FittedGroup) -> bool:
+def _is_overridden_by_sharing(group: FittedGroup) -> bool:
     pays_alone = group.break_even_risk is not None and group.base_risk.mean > group.break_even_risk
     return group.is_shared and pays_alone and not (group.schedule.every or group.is_for_limits)
 
 
-def advice(found: Fit) -> str:
+def advice(fit: Fit) -> str:
     """Says in which groups routine tests go on, and why."""
-    sentences = []
-    if not found.meets_limits:
-        sentences.append(
+    parts = []
+    if not fit.meets_limits:
+        parts.append(
             "No schedules keep your limits, so this advice leaves them aside. Ease a limit or a rule."
         )
-    required = [group.name for group in found.groups if group.is_required]
-    if len(required) == len(found.groups):
-        sentences.append(
+    required = [group.name for group in fit.groups if group.is_required]
+    if len(required) == len(fit.groups):
+        parts.append(
             "Your rules require routine tests in every group. To see where they pay, leave max_interval out."
         )
     elif required:
-        sentences.append(f"Your rules require routine tests in {listed(required)}.")
-    if limited := [group.name for group in found.groups if group.is_for_limits]:
-        sentences.append(f"Your limits, and not what pays, set the schedule in {listed(limited)}.")
-    sentences.append(_where_tests_pay(found))
-    if any(group.is_shared for group in found.groups):
-        sentences.append("Groups that share a schedule are judged together.")
-    if overridden := [group.name for group in found.groups if _overridden_by_sharing(group)]:
-        sentences.append(f"Judged alone, they would pay in {listed(overridden)}: sharing overrides that.")
-    return " ".join(filter(None, sentences))
+        parts.append(f"Your rules require routine tests in {listed(required)}.")
+    if limited := [group.name for group in fit.groups if group.is_for_limits]:
+        parts.append(f"Your limits, and not what pays, set the schedule in {listed(limited)}.")
+    parts.append(_where_tests_pay(fit))
+    if any(group.is_shared for group in fit.groups):
+        parts.append("Groups that share a schedule are judged together.")
+    if overridden := [group.name for group in fit.groups if _is_overridden_by_sharing(group)]:
+        parts.append(f"Judged alone, they would pay in {listed(overridden)}: sharing overrides that.")
+    return sentences(*parts)
 
 
-def doubts(found: Fit) -> list[str]:
-    close = [group.name for group in found.groups if 0.2 <= group.chance_testing_pays <= 0.8]
-    weak = [group.name for group in found.groups if group.is_mostly_prior]
-    return [
-        *([f"It is a close call in {listed(close)}."] if close else []),
-        *(
-            [
-                f"In {listed(weak)} the log cannot pin the risk down, so it is mostly prior: "
-                "it leans on what was assumed."
-            ]
-            if weak
-            else []
-        ),
-    ]
+def doubts(fit: Fit) -> list[str]:
+    """Names the groups whose advice is a close call, and those whose risk is mostly prior."""
+    parts = []
+    if close := [group.name for group in fit.groups if 0.2 <= group.chance_testing_pays <= 0.8]:
+        parts.append(f"It is a close call in {listed(close)}.")
+    if weak := [group.name for group in fit.groups if group.is_mostly_prior]:
+        parts.append(
+            f"In {listed(weak)} the log cannot pin the risk down, so it is mostly prior: it leans on what was assumed."
+        )
+    return parts
 
 
 def flag_sentence(flag: Flag) -> str:
@@ -126,46 +146,44 @@ def flag_sentence(flag: Flag) -> str:
             f"The risk in {flag.group} is about {number(flag.ratio or 0, 2)} times what the other groups lead one to "
             "expect. Look for a source of infection there, or a fault in its tests."
         )
-    tests = _OCCASIONS.get(flag.reason or "", "{} tests").format(flag.test)
-    where = f"In {flag.year}, {tests} in {flag.group or 'all groups together'} gave"
-    what = "confirmed positives" if flag.counts_confirmed else "positives"
+    tests = _OCCASIONS[flag.reason].format(flag.test)
+    where = f"In {flag.year}, {tests} in {flag.group or 'all groups together'}"
+    positives = "confirmed positives" if flag.counts_confirmed else "positives"
     if flag.observed is None or flag.ratio is None:
-        found = f"{'fewer' if flag.kind == TOO_FEW else 'more'} {what} than the model can explain"
+        outcome = f"{'fewer' if flag.kind == TOO_FEW else 'more'} {positives} than the model can explain"
     elif flag.kind == TOO_FEW:
-        found = f"{flag.observed:,} {what}, far fewer than expected"
+        outcome = f"{flag.observed:,} {positives}, far fewer than expected"
     else:
-        found = f"{flag.observed:,} {what}, {number(flag.ratio, 2)} times the expected number"
+        outcome = f"{flag.observed:,} {positives}, {number(flag.ratio, 2)} times the expected number"
     if flag.kind == TOO_FEW:
-        return f"{where} {found}. Look for a fault in the test or in the records."
-    return f"{where} {found}. This is a possible outbreak, or a fault in the test."
+        return f"{where} gave {outcome}. Look for a fault in the test or in the records."
+    return f"{where} gave {outcome}. This is a possible outbreak, or a fault in the test."
 
 
-def flag_sentences(found: Fit) -> list[str]:
-    sentences = [flag_sentence(flag) for flag in found.flags[:_FLAGS_SHOWN]]
-    if len(found.flags) > _FLAGS_SHOWN:
-        sentences.append(
-            f"{len(found.flags) - _FLAGS_SHOWN:,} more parts of the log are flagged in summary.json."
+def flag_sentences(fit: Fit) -> list[str]:
+    """Tells the first flags, and what they mean for the fit. Empty if there are none."""
+    parts = [flag_sentence(flag) for flag in fit.flags[:_MOST_FLAGS_TOLD]]
+    if len(fit.flags) > _MOST_FLAGS_TOLD:
+        parts.append(
+            f"{len(fit.flags) - _MOST_FLAGS_TOLD:,} more parts of the log are flagged in summary.json."
         )
-    if sentences:
-        sentences.append(
+    if parts:
+        parts.append(
             "The fit assumes a steady risk and includes these counts. Find the cause before you act on it."
         )
-    return sentences
+    return parts
 
 
-WITHHELD = f"A dash withholds a count that could point to a person, such as one from 1 to {FEWEST_SHOWN - 1}."
-
-
-def fit_text(found: Fit, today: Plan) -> str:
-    rows = [
-        (
-            g.name,
-            verdict(g, own),
-            with_interval(g.base_risk),
-            break_even_words(g),
-            chance_words(g),
-        )
-        for g, own in zip(found.groups, today, strict=True)
+def fit_text(fit: Fit, today: Plan) -> str:
+    columns = [
+        Column("group", "group"),
+        Column("verdict", "routine tests"),
+        Column("risk", "infected a year (95% interval)"),
+        Column("break_even", "tests pay from", YEARLY_RISK, align="left"),
+        Column("chance_testing_pays", "chance they pay", POSTERIOR_CHANCE, align="left"),
     ]
-    header = ("group", "routine tests", "infected a year (95% interval)", "tests pay from", "chance they pay")
-    return f"{console.table(header, rows)}\n\n{console.paragraph(advice(found), *doubts(found))}"
+    rows = [
+        verdict_cells(group, policy) | {"risk": with_interval(group.base_risk)}
+        for group, policy in zip(fit.groups, today, strict=True)
+    ]
+    return console.sections(console.table(columns, rows), console.paragraph(advice(fit), *doubts(fit)))

@@ -1,57 +1,129 @@
-"""The frontier's report."""
+"""The frontier's report, with its plots."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
-from tbdist.inputs.origins import Input
+import numpy as np
+
+from tbdist.evaluation.increments import Increment
+from tbdist.experiment.experiment import Experiment
 from tbdist.model.policies import Schedule
-from tbdist.reports.former.analysts import add_for_analysts
-from tbdist.reports.former.closing import add_context, add_inputs, add_model_limits, subtitle
-from tbdist.reports.former.increments import add_missed_increments
-from tbdist.reports.former.missed import missed_words
-from tbdist.reports.former.page import Page
-from tbdist.reports.former.table import Column
-from tbdist.reports.former.words import advice, flagged, limit_label, money, number, schedule_words
+from tbdist.reports.analysts import add_for_analysts, add_omissions
+from tbdist.reports.blocks import Picture, Topic
+from tbdist.reports.context import add_context, subtitle
+from tbdist.reports.formats import MONEY, NUMBER, ORDINAL, number
+from tbdist.reports.increments import increment_columns, increment_rows
+from tbdist.reports.inputs import add_inputs
+from tbdist.reports.measures import limit_label, missed_words
+from tbdist.reports.page import Page
+from tbdist.reports.plots import BLUE, COLOURS, GREY, INK, Plot, money_ticks, new_plot, shortened
+from tbdist.reports.table import Column, record_columns
+from tbdist.reports.words import advice_words, schedule_words
 from tbdist.solver.status import OPTIMAL
-from tbdist.tasks.evaluate.result import Evaluation
 from tbdist.tasks.frontier import words
-from tbdist.tasks.frontier.plots import frontier_plots
-from tbdist.tasks.frontier.result import Frontier, cost_and_missed, point_name
+from tbdist.tasks.frontier.tracing import cost_and_missed, point_name
 from tbdist.tasks.solve.report import bounds_sentence
 
+if TYPE_CHECKING:
+    from tbdist.tasks.frontier.result import Frontier
 
-def _schedules(plan: Evaluation) -> dict[str, Schedule]:
-    return {group: policy for group, policy in plan.policy.items() if isinstance(policy, Schedule)}
+_MARKERS = "sD^vP*Xh"
+_CROWDED = 0.6
+"""The end near today's policy gets a plot of its own when it takes less than this share of the whole."""
 
 
-def _add_asked_schedules(page: Page, frontier: Frontier) -> None:
-    if not (plans := words.asked_schedules(frontier)):
+def _schedule_coordinates(frontier: Frontier) -> list[tuple[float, float]]:
+    return [(plan.cost_per_year, plan.per_year.missed) for plan in frontier.schedules if plan]
+
+
+def _zoom(plot: Plot, frontier: Frontier, most_missed: float) -> None:
+    """Shows only what misses no more than that, and marks today's level and half of it."""
+    points = [cost_and_missed(point) for point in frontier.points]
+    everything = [*points, *_schedule_coordinates(frontier), *frontier.others.values()]
+    in_view = [cost for cost, missed in everything if missed <= most_missed]
+    costs, levels = np.array(points[::-1]).T
+    in_view.append(float(np.interp(most_missed, levels, costs)))
+    margin = 0.08 * (np.ptp(in_view) or 1.0)
+    axes = plot.axes
+    axes.set(xlim=(0, most_missed), ylim=(min(in_view) - margin, max(in_view) + margin))
+    for name, level in (("today", frontier.missed_today), ("half", frontier.missed_today / 2)):
+        axes.axvline(level, color=GREY, linestyle=":", zorder=0)
+        axes.text(level, 1.01, name, transform=axes.get_xaxis_transform(), ha="center", fontsize=9)
+
+
+def _plot(frontier: Frontier, most_missed: float | None = None) -> Plot:
+    with new_plot(5.4, 3.3 + 0.2 * len(frontier.others)) as plot:
+        axes = plot.axes
+        costs, levels = np.array([cost_and_missed(point) for point in frontier.points]).T
+        axes.plot(levels, costs, "o-", color=BLUE, markersize=4, label="Least cost of any policy")
+        if schedules := _schedule_coordinates(frontier):
+            costs, levels = np.array(schedules).T
+            axes.plot(levels, costs, "x", color=INK, markersize=5, label="Best fixed schedules")
+        for index, (name, (cost, missed)) in enumerate(frontier.others.items()):
+            marker = _MARKERS[index % len(_MARKERS)]
+            colour = COLOURS[1 + index % (len(COLOURS) - 1)]
+            label = shortened(words.option_label(frontier, name), 56)
+            axes.plot(missed, cost, marker, color=colour, markeredgecolor=INK, markersize=8, label=label)
+        if most_missed is None:
+            axes.set_ylim(bottom=0)
+        else:
+            _zoom(plot, frontier, most_missed)
+        axes.set(xlabel=f"{missed_words(frontier.facility).heading} per year", ylabel="Cost per year")
+        money_ticks(axes.yaxis, 6)
+        plot.legend_below()
+    return plot
+
+
+def _pictures(frontier: Frontier) -> list[Picture]:
+    caption = "Each dot is the cheapest policy that misses no more. The lines only join the dots."
+    pictures = [_plot(frontier).picture("frontier", caption)]
+    _, most = cost_and_missed(frontier.points[0])
+    _, least = cost_and_missed(frontier.points[-1])
+    near_today = 2 * max(frontier.missed_today, least)
+    if 0 < near_today < _CROWDED * most:
+        caption = "The end where the current policy is, enlarged. The cost axis does not start at zero."
+        pictures.append(_plot(frontier, near_today).picture("frontier_near_today", caption))
+    return pictures
+
+
+def _add_goals(page: Page, frontier: Frontier) -> None:
+    """Adds the schedules that miss no more than today and half as many, if there are any."""
+    goals = (
+        ("to_miss_no_more_than_today", "To miss no more than today", frontier.as_today),
+        ("to_miss_half_as_many", "To miss half as many", frontier.at_half),
+    )
+    if not (frontier.as_today or frontier.at_half):
         return
+    columns = [Column("group", "Group")]
+    rows = {name: {"group": name} for name in frontier.facility.names}
+    plans = {"Current policy": frontier.current}
+    for key, goal, plan in goals:
+        columns.append(Column(key, goal, is_shown=plan is not None))
+        if plan:
+            plans[goal] = plan
+            for name, schedule in plan.schedules.items():
+                rows[name][key] = schedule_words(schedule)
     page.heading("The schedules")
-    facility, keys = frontier.points[0].facility, [heading.lower().replace(" ", "_") for heading in plans]
-    chosen = dict(zip(keys, map(_schedules, plans.values()), strict=True))
-    rows = [
-        {"group": name} | {key: schedule_words(chosen[key][name]) for key in keys} for name in facility.names
-    ]
-    page.table("schedule", [Column("group", "Group"), *map(Column, keys, plans)], rows)
-    amounts = [
-        {
-            "goal": heading,
-            "cost": plan.cost_per_year,
-            "cash": plan.per_year.cash,
-            "missed": plan.per_year.missed,
-        }
-        for heading, plan in {"Current policy": frontier.current, **plans}.items()
+    page.table("schedule", columns, list(rows.values()), is_advice=True)
+
+    figures = [
+        {"goal": goal, "cost": plan.cost_per_year, "cash": plan.per_year.cash, "missed": plan.per_year.missed}
+        for goal, plan in plans.items()
         if plan
     ]
-    columns = [Column("cost", "Cost per year", money), Column("cash", "Of which cash", money)]
-    columns.append(Column("missed", f"{missed_words(facility).heading} per year", number))
-    page.table("goals", [Column("goal", "Policy"), *columns], amounts)
+    columns = [
+        Column("goal", "Policy"),
+        Column("cost", "Cost per year", MONEY),
+        Column("cash", "Of which cash", MONEY),
+        Column("missed", f"{missed_words(frontier.facility).heading} per year", NUMBER),
+    ]
+    page.table("goals", columns, figures)
 
 
 def _add_points(page: Page, frontier: Frontier) -> None:
-    today, missed = frontier.others["current"][1], missed_words(frontier.points[0].facility)
-    marks = {frontier.point_at(today): " (today's level)", frontier.point_at(today / 2): " (half of today's)"}
     page.heading("Each point and its schedule")
     page.text(
         "A point's own policy needs the number of undetected infections, which no clinic knows, so its cost is a",
@@ -60,70 +132,86 @@ def _add_points(page: Page, frontier: Frontier) -> None:
         f"with a gap of at most {max(point.gap for point in frontier.points):.1e}.",
         "tables/point_schedules.parquet lists every group's schedule, and points/ has each point's own policy.",
     )
-    rows, by_group = [], []
-    for k, (point, plan) in enumerate(zip(frontier.points, frontier.schedules, strict=True)):
-        row: dict[str, Any] = dict(zip(("cost", "missed"), cost_and_missed(point), strict=True))
-        row |= {"point": point_name(k) + marks.get(k, ""), "schedule": "No fixed schedule misses so few."}
+    marks = {
+        frontier.point_at(frontier.missed_today): " (today's level)",
+        frontier.point_at(frontier.missed_today / 2): " (half of today's)",
+    }
+    rows = []
+    by_group = []
+    for index, (point, plan) in enumerate(zip(frontier.points, frontier.schedules, strict=True)):
+        cost, missed = cost_and_missed(point)
+        row: dict[str, Any] = {
+            "point": point_name(index) + marks.get(index, ""),
+            "cost": cost,
+            "missed": missed,
+        }
         if plan:
-            row |= {"schedule_cost": plan.cost_per_year, "schedule_missed": plan.per_year.missed}
-            row["schedule"] = advice(_schedules(plan), in_full=True)
-            by_group += [
-                {"point": k + 1, "group": name, **vars(each)} for name, each in _schedules(plan).items()
-            ]
+            row["schedule_cost"] = plan.cost_per_year
+            row["schedule_missed"] = plan.per_year.missed
+            row["schedule"] = advice_words(plan.schedules, frontier.facility.catalogue, in_full=True)
+            for name, schedule in plan.schedules.items():
+                by_group.append({"point": index + 1, "group": name, **asdict(schedule)})
+        else:
+            row["schedule"] = "No fixed schedule misses so few."
         rows.append(row)
-    columns = [Column("point", "Point"), Column("missed", f"{missed.heading} per year", number)]
-    columns += [
-        Column("cost", "Least cost per year", money),
-        Column("schedule_cost", "Schedule's cost", money),
+    columns = [
+        Column("point", "Point"),
+        Column("missed", f"{missed_words(frontier.facility).heading} per year", NUMBER),
+        Column("cost", "Least cost per year", MONEY),
+        Column("schedule_cost", "Schedule's cost", MONEY),
+        Column("schedule_missed", "It misses", NUMBER),
+        Column("schedule", "Schedule"),
     ]
-    columns += [Column("schedule_missed", "It misses", number), Column("schedule", "Schedule")]
     page.table("points", columns, rows)
-    page.attach("point_schedules", by_group, ("point", "group", "hire_test", "staff_test", "every"))
+    page.attach(
+        "point_schedules",
+        [Column("point", format=ORDINAL), Column("group"), *record_columns(Schedule)],
+        by_group,
+    )
+
+
+def _add_steps(page: Page, name: str, frontier: Frontier, steps: Sequence[Increment]) -> None:
+    labels = {step.name: words.option_label(frontier, step.name) for step in steps}
+    rows = increment_rows(frontier.facility, steps, frontier.found, labels)
+    page.table(name, increment_columns(frontier.facility, rows), rows, unfolded=40)
 
 
 def _add_increments(page: Page, frontier: Frontier) -> None:
-    facility = frontier.points[0].facility
-
-    def label(option: str) -> str:
-        return flagged(option, option in frontier.outside_limits)
-
-    page.heading(f"Cost per {missed_words(facility).avoided}")
+    page.heading(f"Cost per {missed_words(frontier.facility).avoided}", Topic.RESULTS)
     page.text(
         "Each figure is against the last cheaper policy on the frontier. A policy is dominated when another costs no",
         "more and misses no more. It falls to extended dominance when a mix of two others does.",
     )
     page.subheading("Among the named policies")
-    add_missed_increments(page, "increments_named", facility, frontier.among_policies, frontier.found, label)
+    _add_steps(page, "increments_named", frontier, frontier.among_policies)
     page.subheading("With the optimal points")
-    add_missed_increments(page, "increments", facility, frontier.with_points, frontier.found, label)
+    _add_steps(page, "increments", frontier, frontier.with_points)
 
 
-def frontier_page(frontier: Frontier, inputs: Sequence[Input], notes: Sequence[str]) -> Page:
-    facility = frontier.points[0].facility
+def frontier_page(frontier: Frontier, experiment: Experiment) -> Page:
+    facility = frontier.facility
     page = Page("What it costs to miss fewer infections", subtitle(facility))
-    page.lead(
-        words.halving(frontier),
-        words.as_today(frontier),
-        words.cheapest(frontier),
-        *(
-            f"{limit_label(name, facility)}: every point keeps to {number(limit.limit)} a year."
-            for name, limit in frontier.points[0].limits.items()
-            if name != "undetected"
-        ),
+    other_limits = [
+        f"{limit_label(name, facility)}: every point keeps to {number(limit.limit)} a year."
+        for name, limit in frontier.points[0].limits.items()
+        if name != "undetected"
+    ]
+    page.lead(words.halving(frontier), words.as_today(frontier), words.cheapest(frontier), *other_limits)
+    stopped = [bounds_sentence(point) for point in frontier.points if point.status != OPTIMAL]
+    page.warning(*stopped, *experiment.notes)
+    add_context(page, facility, experiment.inputs)
+    costs = (
+        "Costs are those of tests, X-rays, staff time and any treatment, as a yearly average with later years "
+        "discounted. They leave out the cost that the inputs put on a missed infection (cu)."
     )
-    page.warning(*(bounds_sentence(point) for point in frontier.points if point.status != OPTIMAL), *notes)
-    add_context(page, inputs, facility)
-    page.text(
-        "Costs are those of tests, X-rays, staff time and any treatment, as a yearly average with later years",
-        "discounted. They leave out the cost that the inputs put on a missed infection (cu).",
-        "They include the quality-adjusted life years (QALYs) lost, at their stated worth."
-        * bool(facility.cost.qaly),
-        missed_words(facility).explanation,
-    )
-    page.figures(*frontier_plots(frontier))
-    for add in (_add_asked_schedules, _add_points, _add_increments):
-        add(page, frontier)
-    add_for_analysts(page, facility, inputs)
-    add_inputs(page, inputs)
-    add_model_limits(page, facility)
+    if facility.cost.qaly:
+        costs += " They include the quality-adjusted life years (QALYs) lost, at their stated worth."
+    page.text(costs, missed_words(facility).explanation)
+    page.pictures(*_pictures(frontier))
+    _add_goals(page, frontier)
+    _add_points(page, frontier)
+    _add_increments(page, frontier)
+    add_for_analysts(page, facility, experiment.inputs)
+    add_inputs(page, experiment.inputs)
+    add_omissions(page, facility)
     return page

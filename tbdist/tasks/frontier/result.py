@@ -9,11 +9,27 @@ import pyarrow as pa
 
 from tbdist.evaluation.increments import Increment
 from tbdist.experiment.experiment import Experiment
-from tbdist.reports.former.page import Page
-from tbdist.storage.tables import tables_of_rows
+from tbdist.model.facility import Facility
+from tbdist.reports.formats import FLAG, MONEY, NUMBER
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column, declared_table, record_columns
 from tbdist.tasks.evaluate.result import Evaluation
+from tbdist.tasks.frontier.report import frontier_page
+from tbdist.tasks.frontier.tracing import cost_and_missed
+from tbdist.tasks.frontier.words import frontier_text
 from tbdist.tasks.result import Result
 from tbdist.tasks.solve.result import Solution
+
+POINT_COLUMNS = (
+    Column("cost", format=MONEY),
+    Column("missed", format=NUMBER),
+    Column("price", format=MONEY),
+    Column("objective", format=MONEY),
+    Column("gap", format=NUMBER),
+    Column("status"),
+    Column("mixed", format=FLAG),
+)
+_POLICY_COLUMNS = (Column("policy"), Column("cost", format=MONEY), Column("missed", format=NUMBER))
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,40 +62,42 @@ class Frontier(Result):
     current: Evaluation | None = None
     """The current policy's own figures."""
 
+    @property
+    def facility(self) -> Facility:
+        """The hospital, with no cost on missed infections."""
+        return self.points[0].facility
+
+    @property
+    def missed_today(self) -> float:
+        """What the current policy misses."""
+        return self.others["current"][1]
+
     def point_at(self, missed: float) -> int | None:
         """Returns the index of the point that was solved for that level, if one was."""
-        limits = (point.limits["undetected"].limit for point in self.points)
-        return next((k for k, limit in enumerate(limits) if math.isclose(limit, missed, rel_tol=1e-7)), None)
+        for index, point in enumerate(self.points):
+            if math.isclose(point.limits["undetected"].limit, missed, rel_tol=1e-7):
+                return index
+        return None
 
     def __repr__(self) -> str:
-        from tbdist.tasks.frontier.words import frontier_text
-
         return frontier_text(self)
 
     def tables(self) -> dict[str, pa.Table]:
-        points = [{key: value for key, value in row.items() if key != "folder"} for row in point_rows(self)]
         policies = [
             {"policy": name, "cost": cost, "missed": missed} for name, (cost, missed) in self.others.items()
         ]
-        return tables_of_rows(frontier=points, policies=policies, increments=map(asdict, self.with_points))
+        return {
+            "frontier": declared_table(POINT_COLUMNS, point_rows(self)),
+            "policies": declared_table(_POLICY_COLUMNS, policies),
+            "increments": declared_table(record_columns(Increment), list(map(asdict, self.with_points))),
+        }
 
     def _page(self, experiment: Experiment) -> Page:
-        from tbdist.tasks.frontier.report import frontier_page
-
-        return frontier_page(self, experiment.inputs, experiment.notes)
-
-
-def cost_and_missed(point: Solution) -> tuple[float, float]:
-    """Returns a point's two coordinates, per year."""
-    return point.objective * (1 - point.facility.discount), point.limits["undetected"].used
-
-
-def point_name(index: int) -> str:
-    return f"point {index + 1:03}"
+        return frontier_page(self, experiment)
 
 
 def point_rows(frontier: Frontier) -> list[dict[str, Any]]:
-    """Returns the rows of frontier.parquet."""
+    """Returns a row for each point, with the folder in which the command saves its policy."""
     rows = []
     for number, point in enumerate(frontier.points, start=1):
         cost, missed = cost_and_missed(point)

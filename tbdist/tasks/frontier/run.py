@@ -1,4 +1,4 @@
-"""The frontier of cost against missed infections, with the usual policies beside it."""
+"""The frontier, from the command and from Python."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -12,15 +12,17 @@ from tbdist.model.facility import Facility
 from tbdist.model.limits import Limits
 from tbdist.model.policies import FacilityPolicy
 from tbdist.parallel.runtime import Runtime
-from tbdist.reports.former import console
+from tbdist.reports import console
+from tbdist.reports.table import Column, declared_table
 from tbdist.solver.options import SolverOptions
 from tbdist.solver.status import OPTIMAL
-from tbdist.storage.formats import rows_parquet
+from tbdist.storage.formats import parquet_bytes
 from tbdist.storage.manifest import sealed
 from tbdist.storage.runs import policies_file, solution_record
 from tbdist.tasks.frontier.analysis import frontier_of, without_cu
 from tbdist.tasks.frontier.options import FrontierOptions
-from tbdist.tasks.frontier.result import Frontier, point_rows
+from tbdist.tasks.frontier.report import frontier_page
+from tbdist.tasks.frontier.result import POINT_COLUMNS, Frontier, point_rows
 from tbdist.tasks.frontier.words import halving
 
 
@@ -77,20 +79,15 @@ def check(experiment: Experiment) -> None:
     check_solvable(without_cu(experiment))
 
 
-def run(experiment: Experiment, runtime: Runtime) -> Outcome:
-    frontier = frontier_of(experiment, runtime)
-    from tbdist.tasks.frontier.report import frontier_page
-
-    rows, last = point_rows(frontier), max(frontier.points, key=lambda point: point.seconds)
-    files = frontier_page(frontier, experiment.inputs, experiment.notes).files() | {
-        "frontier.parquet": rows_parquet(rows)
-    }
-    for row, point in zip(rows, frontier.points, strict=True):
-        own = sealed(solution_record(point), policies_file(point))
-        files |= {f"{row['folder']}/{name}": content for name, content in own.items()}
-    summary = {
-        "status": next((row["status"] for row in rows if row["status"] != OPTIMAL), OPTIMAL),
-        "gap": max(row["gap"] for row in rows),
+def _summary(frontier: Frontier) -> dict[str, Any]:
+    """Returns the content of summary.json."""
+    rows = point_rows(frontier)
+    stopped = [point.status for point in frontier.points if point.status != OPTIMAL]
+    # The points share one solver, so the last to be solved has the totals of all.
+    last = max(frontier.points, key=lambda point: point.seconds)
+    return {
+        "status": stopped[0] if stopped else OPTIMAL,
+        "gap": max(point.gap for point in frontier.points),
         **{
             name: getattr(last, name)
             for name in ("certified", "lp_solver", "engine", "rounds", "columns", "notes")
@@ -103,4 +100,22 @@ def run(experiment: Experiment, runtime: Runtime) -> Outcome:
         "increments": [asdict(step) for step in frontier.with_points],
         "headline": {"least_cost": rows[0]["cost"], "least_missed": rows[-1]["missed"]},
     }
-    return Outcome(summary, files, f"{frontier!r}\n\n{console.paragraph(halving(frontier))}")
+
+
+def _files(frontier: Frontier) -> dict[str, bytes]:
+    """Returns the table of points, and for each a folder that `load_run` opens."""
+    rows = point_rows(frontier)
+    files = {"frontier.parquet": parquet_bytes([declared_table([*POINT_COLUMNS, Column("folder")], rows)])}
+    for row, point in zip(rows, frontier.points, strict=True):
+        for name, content in sealed(solution_record(point), policies_file(point)).items():
+            files[f"{row['folder']}/{name}"] = content
+    return files
+
+
+def run(experiment: Experiment, runtime: Runtime) -> Outcome:
+    frontier = frontier_of(experiment, runtime)
+    return Outcome(
+        _summary(frontier),
+        frontier_page(frontier, experiment).files() | _files(frontier),
+        console.sections(repr(frontier), console.paragraph(halving(frontier))),
+    )

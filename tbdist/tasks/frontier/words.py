@@ -1,93 +1,116 @@
 """What the frontier says of today's level and of half of it, for the page and the terminal."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
-from tbdist.reports.former import console
-from tbdist.reports.former.missed import missed_words
-from tbdist.reports.former.words import flagged, money, number
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from tbdist.evaluation.increments import Increment
+from tbdist.reports import console
+from tbdist.reports.formats import MONEY, NUMBER, money, number
+from tbdist.reports.measures import missed_words
+from tbdist.reports.table import Column
+from tbdist.reports.words import policy_label, sentences
 from tbdist.solver.status import OPTIMAL
 from tbdist.tasks.evaluate.result import Evaluation
-from tbdist.tasks.frontier.result import Frontier, cost_and_missed
+from tbdist.tasks.frontier.tracing import cost_and_missed
+
+if TYPE_CHECKING:
+    from tbdist.tasks.frontier.result import Frontier
+
+
+def option_label(frontier: Frontier, name: str) -> str:
+    """Returns what a reader calls a named policy or a point."""
+    return policy_label(name, breaks_limits=name in frontier.outside_limits)
+
+
+def _outcome(frontier: Frontier, missed: float) -> str:
+    return missed_words(frontier.facility).outcome.format(number(missed))
 
 
 def _against_today(frontier: Frontier, plan: Evaluation) -> str:
-    """The cost, and the cash too, since a plan that frees staff time can cost less and yet need a larger budget."""
-    change = plan.cost_per_year - frontier.others["current"][0]
-    now = f", against {money(frontier.current.per_year.cash)} today" if frontier.current else ""
+    """Tells a plan's cost, and its cash too: one that frees staff time can cost less and yet need a larger budget."""
+    cost_today, _ = frontier.others["current"]
+    change = plan.cost_per_year - cost_today
+    cash_today = f", against {money(frontier.current.per_year.cash)} today" if frontier.current else ""
     return (
         f"{money(plan.cost_per_year)} a year, {money(abs(change))} {'more' if change > 0 else 'less'} than the "
-        f"current policy. Of that, {money(plan.per_year.cash)} is cash{now}."
+        f"current policy. Of that, {money(plan.per_year.cash)} is cash{cash_today}."
     )
 
 
-def _bound(frontier: Frontier, level: float) -> str:
-    if (index := frontier.point_at(level)) is None or (point := frontier.points[index]).status != OPTIMAL:
+def _bound(frontier: Frontier, missed: float) -> str:
+    """Tells the least cost at that level, if a point was solved for it."""
+    index = frontier.point_at(missed)
+    if index is None or frontier.points[index].status != OPTIMAL:
         return ""
-    about = "" if point.certified else "about "
-    return f" No policy of any kind could do it for less than {about}{money(cost_and_missed(point)[0])}."
+    cost, _ = cost_and_missed(frontier.points[index])
+    least = money(cost) if frontier.points[index].certified else f"about {money(cost)}"
+    return f"No policy of any kind could do it for less than {least}."
 
 
 def halving(frontier: Frontier) -> str:
-    today, missed = frontier.others["current"][1], missed_words(frontier.points[0].facility)
-    least_cost, least = cost_and_missed(frontier.points[-1])
+    """Tells what it costs to miss half as many as today, or why that cannot be done."""
+    today = frontier.missed_today
     if not today:
         return "The current policy misses nothing, so there is nothing to halve."
-    goal = f"Halving today's {missed.many}, from {number(today)} to {number(today / 2)} a year,"
+    half = today / 2
+    goal = f"Halving today's {missed_words(frontier.facility).many}, from {number(today)} to {number(half)} a year,"
     if frontier.at_half:
         cost = _against_today(frontier, frontier.at_half)
-        return f"{goal} takes a schedule that costs {cost}{_bound(frontier, today / 2)}"
-    if least > today / 2:
-        within = " within your limits" * (len(frontier.points[-1].limits) > 1)
-        if number(least) == number(today):
-            return (
-                f"{goal} cannot be done{within}: the current policy already misses as few as any policy can."
-            )
-        return (
-            f"{goal} cannot be done{within}. The fewest that any policy reaches is {number(least)}, "
-            f"for {money(least_cost)} a year."
+        return sentences(goal, f"takes a schedule that costs {cost}", _bound(frontier, half))
+    strictest = frontier.points[-1]
+    its_cost, least = cost_and_missed(strictest)
+    if least <= half:
+        return sentences(
+            goal, "cannot be done with a fixed schedule within your rules and limits.", _bound(frontier, half)
         )
-    return f"{goal} cannot be done with a fixed schedule within your rules and limits.{_bound(frontier, today / 2)}"
+    verdict = "cannot be done within your limits" if len(strictest.limits) > 1 else "cannot be done"
+    if number(least) == number(today):
+        return f"{goal} {verdict}: the current policy already misses as few as any policy can."
+    return f"{goal} {verdict}. The fewest that any policy reaches is {number(least)}, for {money(its_cost)} a year."
 
 
 def as_today(frontier: Frontier) -> str:
-    cost, count = frontier.others["current"]
-    outcome = missed_words(frontier.points[0].facility).outcome.format(number(count))
-    now, safe = f"The current policy costs {money(cost)} a year, with {outcome}.", frontier.as_today
-    if safe is None:
-        return f"{now} No schedule within your rules and limits misses so few."
-    if abs(safe.cost_per_year - cost) <= 1e-6 * cost:
-        return f"{now} No cheaper schedule misses so few.{_bound(frontier, count)}"
-    safer = f"The cheapest schedule that misses no more costs {_against_today(frontier, safe)}"
-    return f"{now} {safer}{_bound(frontier, count)}"
+    """Tells what today's policy costs, and whether a cheaper schedule misses as few."""
+    cost, missed = frontier.others["current"]
+    today = f"The current policy costs {money(cost)} a year, with {_outcome(frontier, missed)}."
+    if frontier.as_today is None:
+        return f"{today} No schedule within your rules and limits misses so few."
+    if abs(frontier.as_today.cost_per_year - cost) <= 1e-6 * cost:
+        other = "No cheaper schedule misses so few."
+    else:
+        other = (
+            f"The cheapest schedule that misses no more costs {_against_today(frontier, frontier.as_today)}"
+        )
+    return sentences(today, other, _bound(frontier, missed))
 
 
 def cheapest(frontier: Frontier) -> str:
-    cost, count = cost_and_missed(frontier.points[0])
-    outcome = missed_words(frontier.points[0].facility).outcome.format(number(count))
-    return f"The cheapest policy of all costs {money(cost)} a year, with {outcome}."
+    cost, missed = cost_and_missed(frontier.points[0])
+    return f"The cheapest policy of all costs {money(cost)} a year, with {_outcome(frontier, missed)}."
 
 
-def asked_schedules(frontier: Frontier) -> dict[str, Evaluation]:
-    """Those that exist, under their headings."""
-    plans = {"To miss no more than today": frontier.as_today, "To miss half as many": frontier.at_half}
-    return {heading: plan for heading, plan in plans.items() if plan}
+def _steps_text(frontier: Frontier, steps: Iterable[Increment]) -> str:
+    missed = missed_words(frontier.facility)
+    columns = [
+        Column("option", "per year, without cu"),
+        Column("cost", "cost", MONEY),
+        Column("missed", missed.many, NUMBER),
+        Column("ratio", f"per {missed.avoided}", MONEY),
+    ]
+    rows = [
+        {
+            "option": option_label(frontier, step.name),
+            "cost": step.cost,
+            "missed": -step.effect,
+            "ratio": step.status if step.ratio is None else step.ratio,
+        }
+        for step in steps
+    ]
+    return console.table(columns, rows)
 
 
 def frontier_text(frontier: Frontier) -> str:
-    def rows(steps: Sequence) -> list[tuple]:
-        return [
-            (
-                flagged(s.name, s.name in frontier.outside_limits),
-                money(s.cost),
-                number(-s.effect),
-                s.status if s.ratio is None else money(s.ratio),
-            )
-            for s in steps
-        ]
-
-    missed = missed_words(frontier.points[0].facility)
-    header = ("per year, without cu", "cost", missed.many, f"per {missed.avoided}")
     points = [step for step in frontier.with_points if step.name not in frontier.others]
-    return "\n\n".join(
-        console.table(header, rows(steps), right=(1, 2, 3)) for steps in (points, frontier.among_policies)
-    )
+    return console.sections(_steps_text(frontier, points), _steps_text(frontier, frontier.among_policies))

@@ -1,125 +1,136 @@
 """An optimum in words, for the terminal and the page."""
 
+from typing import Any
+
 import numpy as np
 
 from tbdist.experiment.experiment import Experiment
-from tbdist.model.catalogue import split_codes
+from tbdist.model.catalogue import UNTESTED, split_codes
 from tbdist.model.facility import Facility
 from tbdist.model.policies import likeliest
-from tbdist.reports.former import console
-from tbdist.reports.former.closing import short_page
-from tbdist.reports.former.missed import missed_words
-from tbdist.reports.former.page import Page
-from tbdist.reports.former.table import Column
-from tbdist.reports.former.words import counted, limit_label, listed, money, number
-from tbdist.solver.optimum import GroupSolution, LimitResult, Optimum
+from tbdist.reports import console
+from tbdist.reports.analysts import add_omissions
+from tbdist.reports.context import subtitle
+from tbdist.reports.formats import MONEY, currency, money, number
+from tbdist.reports.inputs import add_inputs
+from tbdist.reports.measures import limit_label, missed_words
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column
+from tbdist.reports.words import counted, listed
+from tbdist.solver.optimum import GroupSolution, Optimum
 from tbdist.solver.status import OPTIMAL
 
+_MOST_COUNTS_TRIED = 2001
+_MOST_CHANGES_TOLD = 2
 
-def bounds_sentence(solution: Optimum) -> str:
-    kind = "proved" if solution.certified else "estimated, not certified"
+
+def bounds_sentence(optimum: Optimum) -> str:
     verdict = (
-        "Optimal" if solution.status == OPTIMAL else f"Stopped short ({solution.status.replace('_', ' ')})"
+        "Optimal" if optimum.status == OPTIMAL else f"Stopped short ({optimum.status.replace('_', ' ')})"
     )
-    if not solution.meets_limits:
+    if not optimum.meets_limits:
         return f"{verdict}, before it found a policy that meets the limits. The one saved does not."
+    kind = "proved" if optimum.certified else "estimated, not certified"
     return (
-        f"{verdict}: expected discounted cost {money(solution.objective)}, gap {solution.gap:.1e} ({kind}); "
-        f"{counted(solution.rounds, 'round')}, {solution.lp_solver}, {solution.seconds:.2f} s."
+        f"{verdict}: expected discounted cost {money(optimum.objective)}, gap {optimum.gap:.1e} ({kind}); "
+        f"{counted(optimum.rounds, 'round')}, {optimum.lp_solver}, {optimum.seconds:.2f} s."
     )
 
 
-def price_sentence(name: str, limit: LimitResult, is_final: bool, facility: Facility) -> str:
-    used = (
-        f"{limit_label(name, facility)}: {number(limit.used, 5)} a year, of {number(limit.limit, 5)} allowed."
-    )
-    if not is_final:
-        return f"{used} Its price is not settled."
-    if limit.price == 0:
-        return f"{used} This limit costs nothing."
-    price = money(limit.price)
-    return (
-        used
-        + {
-            "undetected": f" One {missed_words(facility).one} fewer per year costs {price} "
-            f"beyond what is already charged for it.",
-            "budget": f" One dollar more of budget per year saves {price} in all.",
-            "clinic_hours": f" One clinic hour more per year saves {price}.",
-        }[name]
-    )
+def _price_sentence(optimum: Optimum, name: str) -> str:
+    price = optimum.limits[name].price
+    if optimum.status != OPTIMAL:
+        return "Its price is not settled."
+    if price == 0:
+        return "This limit costs nothing."
+    one_missed = missed_words(optimum.facility).one
+    by_limit = {
+        "undetected": f"One {one_missed} fewer per year costs {money(price)} beyond what is already charged for it.",
+        "budget": f"One {currency().name} more of budget per year saves {money(price)} in all.",
+        "clinic_hours": f"One clinic hour more per year saves {money(price)}.",
+    }
+    return by_limit[name]
 
 
-def limit_sentences(solution: Optimum) -> list[str]:
-    sentences = [
-        price_sentence(name, limit, solution.status == OPTIMAL, solution.facility)
-        for name, limit in solution.limits.items()
-    ]
-    if solution.mixed_groups and solution.meets_limits:
+def limit_sentences(optimum: Optimum) -> list[str]:
+    """Tells each limit's use and price, and which groups toss a coin to meet them."""
+    sentences = []
+    for name, limit in optimum.limits.items():
+        use = f"{number(limit.used, 5)} a year, of {number(limit.limit, 5)} allowed"
+        sentences.append(f"{limit_label(name, optimum.facility)}: {use}. {_price_sentence(optimum, name)}")
+    if optimum.mixed_groups and optimum.meets_limits:
         sentences.append(
-            f"The optimum tosses a coin between policies, once, in {listed(solution.mixed_groups)}."
+            f"The optimum tosses a coin between policies, once, in {listed(optimum.mixed_groups)}."
         )
-        if solution.unmixed is None:
+        if optimum.unmixed is None:
             sentences.append("No policy without a coin toss was found that meets the limits.")
         else:
-            extra = money(max(solution.unmixed.objective - solution.objective, 0.0))
-            sentences.append(f"The cheapest policy found without one costs {extra} more, discounted.")
+            extra = max(optimum.unmixed.objective - optimum.objective, 0.0)
+            sentences.append(f"The cheapest policy found without one costs {money(extra)} more, discounted.")
     return sentences
 
 
-def optimal_words(solution: Optimum, index: int) -> tuple[str, str]:
-    """What the optimum does with hires and with current staff, in a year like the first."""
-    group: GroupSolution = solution.groups[index]
-    inputs = solution.facility.groups[index]
+def solver_lines(optimum: Optimum) -> str:
+    return "\n".join([bounds_sentence(optimum), *limit_sentences(optimum)])
+
+
+def actions_by_undetected(group: GroupSolution, hires: int, staff: int) -> tuple[np.ndarray, np.ndarray]:
+    """Returns rising counts of undetected infections across the window, and the optimum's action at each."""
+    undetected = np.unique(np.rint(np.linspace(0, group.window.undetected, _MOST_COUNTS_TRIED)))
+    codes = likeliest(group.policy).codes(hires, staff, undetected)
+    return undetected, np.broadcast_to(codes, undetected.shape)
+
+
+def _group_row(facility: Facility, group: GroupSolution) -> dict[str, Any]:
+    """Tells what the optimum does with hires and with current staff, in a year like the first."""
+    inputs = facility.groups[facility.index(group.name)]
     hires = int(np.clip(round(inputs.hires_per_year), *group.window.new))
-    undetected = np.unique(np.rint(np.linspace(0, group.window.undetected, 2001)))
-    codes = np.broadcast_to(
-        likeliest(group.policy).codes(hires, inputs.headcount, undetected), undetected.shape
-    )
-    hire_tests, tests = split_codes(codes)
-    names = solution.facility.catalogue.names
-    changes = np.flatnonzero(np.diff(tests))[:2] + 1
+    undetected, codes = actions_by_undetected(group, hires, inputs.headcount)
+    hire_tests, staff_tests = split_codes(codes)
 
-    def given(k: int) -> str:
-        return "no test" if tests[k] == 0 else f"{names[tests[k]]} test"
+    def test_words(test: int) -> str:
+        return "no test" if test == UNTESTED else f"{facility.catalogue.names[test]} test"
 
-    staff = given(0) + " every year" * int(tests[0] != 0)
-    staff += "".join(f"; {given(k)} from {undetected[k]:.0f} undetected" for k in changes)
-    return f"{names[hire_tests[0]]} test", staff
+    staff = test_words(staff_tests[0])
+    if staff_tests[0] != UNTESTED:
+        staff += " every year"
+    for step in np.flatnonzero(np.diff(staff_tests))[:_MOST_CHANGES_TOLD] + 1:
+        staff += f"; {test_words(staff_tests[step])} from {undetected[step]:.0f} undetected"
+    return {
+        "group": group.name,
+        "cost": group.objective,
+        "method": group.method,
+        "hires": test_words(hire_tests[0]),
+        "staff": staff,
+    }
 
 
-def solver_lines(solution: Optimum) -> str:
-    return "\n".join([bounds_sentence(solution), *limit_sentences(solution)])
-
-
-def solution_text(solution: Optimum) -> str:
-    rows = [
-        (group.name, money(group.objective), group.method, *optimal_words(solution, index))
-        for index, group in enumerate(solution.groups)
+def solution_text(optimum: Optimum) -> str:
+    columns = [
+        Column("group", "group"),
+        Column("cost", "discounted cost", MONEY),
+        Column("method", "bounds"),
+        Column("hires", "new hires"),
+        Column("staff", "current staff, at today's size"),
     ]
-    header = ("group", "discounted cost", "bounds", "new hires", "current staff, at today's size")
-    return f"{console.table(header, rows, right=[1])}\n\n{solver_lines(solution)}"
+    rows = [_group_row(optimum.facility, group) for group in optimum.groups]
+    return console.sections(console.table(columns, rows), solver_lines(optimum))
 
 
-def solution_page(solution: Optimum, experiment: Experiment) -> Page:
+def solution_page(optimum: Optimum, experiment: Experiment) -> Page:
+    page = Page("The optimal policy", subtitle(optimum.facility))
+    page.lead(
+        bounds_sentence(optimum),
+        *limit_sentences(optimum),
+        "This policy sees how many are infected without a test, which no clinic can. For a schedule, run a study.",
+    )
     columns = [
         Column("group", "Group"),
-        Column("cost", "Discounted cost", money),
+        Column("cost", "Discounted cost", MONEY),
         Column("hires", "New hires"),
         Column("staff", "Current staff, at today's size"),
     ]
-    rows = [
-        {
-            "group": group.name,
-            "cost": group.objective,
-            **dict(zip(("hires", "staff"), optimal_words(solution, g), strict=True)),
-        }
-        for g, group in enumerate(solution.groups)
-    ]
-    lead = [
-        bounds_sentence(solution),
-        *limit_sentences(solution),
-        "This policy sees how many are infected without a test, which no clinic can. For a schedule, run a study.",
-    ]
-    return short_page(
-        "The optimal policy", lead, columns, rows, experiment.facility, experiment.inputs, experiment.notes
-    )
+    page.table("results", columns, [_group_row(optimum.facility, group) for group in optimum.groups])
+    add_inputs(page, experiment.inputs, experiment.notes)
+    add_omissions(page, optimum.facility)
+    return page

@@ -1,16 +1,29 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 
 import pyarrow as pa
 
+from tbdist.engine import Round
 from tbdist.experiment.experiment import Experiment
-from tbdist.reports.former.page import Page
-from tbdist.solver.optimum import Optimum
+from tbdist.reports.formats import COUNT, COUNTS, NUMBER, NUMBERS
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column, declared_table, file_columns, record_columns
+from tbdist.solver.optimum import GroupSolution, LimitResult, Optimum
 from tbdist.storage.runs import POLICIES, solution_files, solution_record
-from tbdist.storage.tables import named_rows, tables_of_files, tables_of_rows
+from tbdist.storage.tables import tables_of_files
 from tbdist.tasks.result import Result
 from tbdist.tasks.solve.report import solution_page, solution_text
+
+_GROUP_COLUMNS = (
+    *record_columns(GroupSolution),
+    Column("states", format=COUNT),
+    *file_columns(COUNTS, "window_new", "window_current"),
+    Column("window_undetected", format=COUNT),
+    Column("window_cut_off", format=NUMBER),
+    Column("mixture", format=NUMBERS),
+)
+_LIMIT_COLUMNS = (Column("name"), *record_columns(LimitResult))
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,11 +56,20 @@ class Solution(Result, Optimum):
 
     def tables(self) -> dict[str, pa.Table]:
         record = solution_record(self)
+        groups = [
+            group | {f"window_{side}": bounds for side, bounds in group["window"].items()}
+            for group in record["groups"]
+        ]
+        tables = {
+            "groups": declared_table(_GROUP_COLUMNS, groups),
+            "history": declared_table(record_columns(Round), record["history"]),
+        }
+        if self.limits:
+            limits = [{"name": name, **asdict(limit)} for name, limit in self.limits.items()]
+            tables["limits"] = declared_table(_LIMIT_COLUMNS, limits)
         files = solution_files(self)
         del files[POLICIES]
-        limits = named_rows("name", record["limits"])
-        own = tables_of_rows(groups=record["groups"], limits=limits, history=record["history"])
-        return own | tables_of_files(files)
+        return tables | tables_of_files(files)
 
     def _page(self, experiment: Experiment) -> Page:
         return solution_page(self, experiment)

@@ -57,8 +57,8 @@ def _simulate(optimiser: Optimiser, plans: Iterable[Plan]) -> dict[Plan, Simulat
     # Each actor that simulates must first import SciPy, so no more do than can run at once.
     actors = min(len(waits), run.engine.cpus)
     calls = {
-        plan: (k % actors, (experiment.facility, waits, plan, experiment.simulation, experiment.seed))
-        for k, plan in enumerate(dict.fromkeys(plans))
+        plan: (turn % actors, (experiment.facility, waits, plan, experiment.simulation, experiment.seed))
+        for turn, plan in enumerate(dict.fromkeys(plans))
     }
     results = {}
     for plan, sample in run.engine.run(simulate, calls):

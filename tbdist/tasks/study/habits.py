@@ -5,6 +5,7 @@ import numpy as np
 from tbdist.model.catalogue import BLOOD, NO_TEST, SKIN, UNTESTED, Catalogue, split_codes
 from tbdist.model.policies import LONGEST_INTERVAL, Policy, Schedule, Threshold, likeliest
 from tbdist.solver.optimum import GroupSolution
+from tbdist.tasks.solve.report import actions_by_undetected
 from tbdist.tasks.study.result import Habit, PolicyMap
 
 _MAP_CELLS = 120
@@ -21,8 +22,7 @@ def habit(
     tested = by_staff_test.sum()
 
     hires, staff, _ = np.rint(np.median(visited, axis=0)).astype(int).tolist()
-    undetected = np.unique(np.rint(np.linspace(0, group.window.undetected, 2001)))
-    codes = np.broadcast_to(likeliest(group.policy).codes(hires, staff, undetected), undetected.shape)
+    undetected, codes = actions_by_undetected(group, hires, staff)
 
     def threshold(test: str) -> float | None:
         """Returns the least share infected at which the test is given, at the group's median size."""

@@ -1,114 +1,139 @@
-"""The study's report: the comparison's, and then the optimum with its bounds."""
+"""The study's report: the comparison's, and then the optimum, its bounds and the simulation."""
+
+from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
-from tbdist.engine import MANY_GROUPS, Engine, SerialEngine
+from tbdist.engine import MANY_GROUPS, Engine, Round, SerialEngine
 from tbdist.experiment.experiment import Experiment
-from tbdist.model.catalogue import BUILT_IN_NAMES
+from tbdist.model.catalogue import Catalogue
+from tbdist.model.description import Unit
 from tbdist.model.limits import LIMITED_MEASURES
-from tbdist.reports.former import words
-from tbdist.reports.former.analysts import add_for_analysts
-from tbdist.reports.former.closing import add_inputs, add_model_limits
-from tbdist.reports.former.page import Page, Picture
-from tbdist.reports.former.table import Column
-from tbdist.reports.former.words import number
-from tbdist.storage.formats import parquet_bytes
-from tbdist.tasks.compare.report import advice_page
-from tbdist.tasks.compare.tables import add_side_by_side
+from tbdist.reports.analysts import add_for_analysts, add_omissions
+from tbdist.reports.blocks import Picture
+from tbdist.reports.formats import COUNT, MONEY, NUMBER, Fixed, Format, money
+from tbdist.reports.inputs import add_inputs
+from tbdist.reports.measures import limit_label
+from tbdist.reports.page import Page
+from tbdist.reports.table import Column, file_columns, record_columns
+from tbdist.reports.words import policy_label
+from tbdist.tasks.compare.report import LIMITS_HOLD_ON_AVERAGE, advice_page
+from tbdist.tasks.compare.side_by_side import POLICY_COLUMNS, TESTING_COUNTS, add_side_by_side, policy_cells
 from tbdist.tasks.solve.report import bounds_sentence, limit_sentences
-from tbdist.tasks.study import plots as study_plots
 from tbdist.tasks.study.options import ReportOptions
-from tbdist.tasks.study.result import PolicyMap, Study
-from tbdist.tasks.study.tables import add_simulation
+from tbdist.tasks.study.plots import convergence_picture, policy_picture
+
+if TYPE_CHECKING:
+    from tbdist.tasks.study.result import PolicyMap, Study
 
 _MAPS_PER_WORKER = 4
+_MAP_SCHEMA = pa.schema(
+    {
+        "group": pa.string(),
+        "new": pa.int64(),
+        "staff_test": pa.string(),
+        "current": pa.int64(),
+        "undetected": pa.int64(),
+        "time_share": pa.float64(),
+    }
+)
+_SIMULATED_MEANS = ("cash", "time_cost", "missed", "care_cost", "cost", "infection_rate", "active_cases")
 
 
 def _add_limits(page: Page, study: Study) -> None:
     page.subheading("Limits")
     page.bullets(limit_sentences(study.solution))
-    page.text(
-        "A limit holds on average, with later years discounted, and not in "
-        "every year. Nine years in ten lie in the range."
-    )
+    page.text(LIMITS_HOLD_ON_AVERAGE, "Nine years in ten lie in the range.")
+    policies = {name: study.policies[name] for name in ("schedule", "optimal") if name in study.policies}
     rows = []
     for name, limit in study.solution.limits.items():
-        for policy in (key for key in ("schedule", "optimal") if key in study.policies):
-            compared, measure = study.policies[policy], LIMITED_MEASURES[name]
-            years = compared.simulated.by_year(measure)
-            low, high = np.quantile(years, [0.05, 0.95]).tolist()
-            row = {
-                "limit": words.limit_label(name, study.solution.facility),
-                "policy": words.label(policy),
-                "allowed": limit.limit,
-            }
-            used = getattr(compared.exact.per_year, measure)
+        for policy, compared in policies.items():
+            years = compared.simulated.by_year(LIMITED_MEASURES[name])
+            low, high = np.quantile(years, [0.05, 0.95])
             rows.append(
-                row | {"used": used, "low": low, "high": high, "over": float((years > limit.limit).mean())}
+                {
+                    "limit": limit_label(name, study.solution.facility),
+                    "policy": policy_label(policy),
+                    "allowed": limit.limit,
+                    "used": compared.exact.use_of(name),
+                    "low": low,
+                    "high": high,
+                    "over": (years > limit.limit).mean(),
+                }
             )
-    amounts = {"allowed": "Allowed", "used": "Used", "low": "A low year", "high": "A high year"}
     columns = [
         Column("limit", "Limit"),
         Column("policy", "Policy"),
-        *(Column(*pair, number) for pair in amounts.items()),
+        Column("allowed", "Allowed", NUMBER),
+        Column("used", "Used", NUMBER),
+        Column("low", "A low year", NUMBER),
+        Column("high", "A high year", NUMBER),
+        Column("over", "Years above it", Format(Unit.SHARE, Fixed(0))),
     ]
-    page.table("limits", [*columns, Column("over", "Years above it", "{:.0%}".format)], rows)
+    page.table("limits", columns, rows)
 
 
-def _map_table(shown: PolicyMap) -> pa.Table:
-    current, undetected = np.meshgrid(shown.current, shown.undetected, indexing="ij")
-    columns = {"current": current, "undetected": undetected, "time_share": shown.time_shares}
-    tests = pa.array(BUILT_IN_NAMES).take(shown.staff_tests.ravel())
-    return pa.table(
-        {
-            "group": pa.repeat(shown.group, current.size),
-            "new": pa.repeat(shown.hires, current.size),
-            "staff_test": tests,
-        }
-        | {name: values.ravel() for name, values in columns.items()}
-    )
+def _map_table(policy: PolicyMap, catalogue: Catalogue) -> pa.Table:
+    current, undetected = np.meshgrid(policy.current, policy.undetected, indexing="ij")
+    columns = {
+        "group": pa.repeat(policy.group, current.size),
+        "new": pa.repeat(policy.hires, current.size),
+        "staff_test": pa.array(catalogue.names).take(policy.staff_tests.ravel()),
+        "current": current.ravel(),
+        "undetected": undetected.ravel(),
+        "time_share": policy.time_shares.ravel(),
+    }
+    return pa.table(columns, _MAP_SCHEMA)
 
 
-def _drawn_maps(study: Study, groups: list[int], engine: Engine | None) -> list[Picture]:
-    """A worker must first load Matplotlib, which takes as long as a few maps, so only a few workers draw."""
+def _map_pictures(study: Study, groups: list[int], engine: Engine | None) -> list[Picture]:
+    """Draws those groups' maps. Loading Matplotlib takes as long as a few maps, so only a few workers draw."""
     if engine is None or len(study.maps) < MANY_GROUPS:
         engine = SerialEngine()
-    drawers = min(engine.cpus, len(study.maps), math.ceil(len(groups) / _MAPS_PER_WORKER))
-    calls = {g: (k % drawers, (study.maps[g], g)) for k, g in enumerate(groups)}
-    drawn = dict(engine.run(study_plots.policy_map, calls))
-    return [drawn[g] for g in groups]
+    workers = min(engine.cpus, len(study.maps), math.ceil(len(groups) / _MAPS_PER_WORKER))
+    tests = study.solution.facility.catalogue.test_names
+    calls = {g: (turn % workers, (study.maps[g], tests, g)) for turn, g in enumerate(groups)}
+    pictures = dict(engine.run(policy_picture, calls))
+    return [pictures[g] for g in groups]
 
 
 def _add_maps(page: Page, study: Study, count: int, engine: Engine | None) -> None:
     page.heading("The optimal policy")
     page.text(
         "The optimum chooses each year from the number of undetected infections. No hospital knows that number,",
-        "so it is a bound, not advice. Each map shows its test for current "
-        "staff, and where the group spends its time.",
+        "so it is a bound, not advice. Each map shows its test for current staff, and where the group spends its time.",
     )
     costliest = sorted(range(len(study.maps)), key=lambda g: -study.solution.groups[g].objective)[:count]
-    page.figures(*_drawn_maps(study, sorted(costliest), engine), are_small=True)
-    page.attach("maps", parquet_bytes(map(_map_table, study.maps)))
+    page.pictures(*_map_pictures(study, sorted(costliest), engine), are_small=True)
+    catalogue = study.solution.facility.catalogue
+    page.attach_parts("maps", (_map_table(policy, catalogue) for policy in study.maps))
     if count < len(study.maps):
         page.text(
             f"These are the {count} costliest groups. tables/maps.parquet has all, and report.maps draws more."
         )
-    page.subheading("How often it tests")
-    rows = [
-        asdict(habit) | {"proposed": policy.describe_staff()}  # type: ignore[union-attr]
-        for habit, policy in zip(study.habits, study.policies["proposed"].exact.policy.values(), strict=True)
-    ]
+
+
+def _add_habits(page: Page, study: Study) -> None:
+    # Each of these is a schedule or a threshold.
+    proposed: Any = study.policies["proposed"].exact.policy
+    rows = [asdict(habit) | {"proposed": proposed[habit.group].describe_staff()} for habit in study.habits]
+    threshold = Format(Unit.SHARE, Fixed(1), suffix=" infected")
+    tests = study.solution.facility.catalogue.test_names
     columns = [
-        *map(Column, ("group", "hire_test", "staff_test"), ("Group", "New hires", "Current staff")),
-        Column("interval", "Mean years between tests", number),
-        Column("skin_from", "Skin test from", "{:.1%} infected".format),
-        Column("blood_from", "Blood test from", "{:.1%} infected".format),
+        Column("group", "Group"),
+        Column("hire_test", "New hires"),
+        Column("staff_test", "Current staff"),
+        Column("interval", "Mean years between tests", Format(Unit.YEARS)),
+        *(Column(f"{test}_from", f"{test.capitalize()} test from", threshold) for test in tests),
         Column("proposed", "Rounded to a rule"),
     ]
+    page.subheading("How often it tests")
     page.table("optimal_actions", columns, rows)
 
 
@@ -118,34 +143,102 @@ def _add_solver(page: Page, study: Study) -> None:
     page.text(bounds_sentence(solution))
     page.bullets(solution.notes)
     if solution.history:
-        page.figures(study_plots.convergence(solution.history))
-    page.attach("convergence", [step._asdict() for step in solution.history])
+        page.pictures(convergence_picture(solution.history))
+    page.attach("convergence", record_columns(Round), [step._asdict() for step in solution.history])
     rows = [
-        {
-            key: getattr(group, key)
-            for key in ("name", "method", "objective", "lower_bound", "upper_bound", "sweeps")
-        }
-        | {"states": group.window.states, "cut_off": group.window.cut_off}
+        vars(group) | {"states": group.window.states, "cut_off": group.window.cut_off}
         for group in solution.groups
     ]
-    cents = "${:,.2f}".format
+    to_the_cent = Format(Unit.MONEY, Fixed(2))
     columns = [
-        *(Column("name", "Group"), Column("method", "Bounds"), Column("lower_bound", "Lower", cents)),
-        *(Column("upper_bound", "Upper", cents), Column("states", "States", "{:,}".format)),
-        Column("cut_off", "Chance cut off per year, at most", "{:.1e}".format),
+        Column("name", "Group"),
+        Column("method", "Bounds"),
+        Column("lower_bound", "Lower", to_the_cent),
+        Column("upper_bound", "Upper", to_the_cent),
+        Column("states", "States", COUNT),
+        Column(
+            "cut_off", "Chance cut off per year, at most", Format(Unit.NUMBER, Fixed(1, has_exponent=True))
+        ),
+        Column("objective", format=MONEY),
+        Column("sweeps", format=COUNT),
     ]
-    page.table("bounds", columns, rows, shown=12)
+    page.table("bounds", columns, rows, unfolded=12)
+
+
+def _simulated_means(study: Study, name: str, measures: Iterable[str]) -> dict[str, Any]:
+    simulated = study.policies[name].simulated
+    return policy_cells(study.comparison, name) | {
+        measure: simulated.yearly(measure).mean for measure in measures
+    }
+
+
+def _attach_simulated_means(page: Page, study: Study) -> None:
+    rows = []
+    for name, compared in study.policies.items():
+        row = _simulated_means(study, name, (*_SIMULATED_MEANS, *TESTING_COUNTS))
+        total = compared.simulated.yearly()
+        row["qaly_cost"] = compared.simulated.yearly("qalys_lost").mean * study.solution.facility.cost.qaly
+        other_costs = row["cash"] + row["time_cost"] + row["care_cost"] + row["qaly_cost"]
+        row["missed_cost"] = max(total.mean - other_costs, 0.0)
+        row["give_or_take"] = total.high - total.mean
+        rows.append(row)
+    costs = file_columns(NUMBER, *_SIMULATED_MEANS, "qaly_cost", "missed_cost", "give_or_take")
+    page.attach("policies", [*POLICY_COLUMNS, *costs], rows)
+    page.attach("counts", [*POLICY_COLUMNS, *file_columns(NUMBER, *TESTING_COUNTS)], rows)
+
+
+def _add_simulation(page: Page, study: Study) -> None:
+    replications, years = study.policies["current"].simulated.costs.shape
+    page.heading("A check by simulation")
+    page.text(
+        f"Each policy was also simulated {replications:,} times over {years} years, with the same random numbers.",
+        "Its discounted cost should agree with the computed one. The ± is the simulation's own noise, and says",
+        "nothing of doubt in the inputs.",
+    )
+    _attach_simulated_means(page, study)
+    if "ignoring_contact" in study.policies:
+        change = study.policies["ignoring_contact"].simulated.change_from(study.policies["optimal"].simulated)
+        page.text(
+            f"Ignoring contact between groups would change the yearly cost by {money(change.mean)}",
+            f"(95% interval: {money(change.low)} to {money(change.high)}).",
+            "Both policies are simulated with the full contact matrix.",
+        )
+    rows = []
+    for name, compared in study.policies.items():
+        simulated = compared.simulated.discounted_cost
+        rows.append(
+            {
+                **policy_cells(study.comparison, name),
+                "computed": compared.exact.discounted_cost,
+                "gap": study.gap_to_optimum(name),
+                "simulated": simulated.mean,
+                "give_or_take": simulated.high - simulated.mean,
+            }
+        )
+    # A gap that rounds to nothing keeps its plus too.
+    gap = Format(Unit.SHARE, Fixed(2), is_signed=True, words="{:+z.2%}".format)
+    columns = [
+        *POLICY_COLUMNS,
+        Column("computed", "Computed", MONEY),
+        Column("gap", "Against the optimum", gap),
+        Column("simulated", "Simulated", MONEY),
+        Column("give_or_take", "± (95%)", MONEY),
+    ]
+    page.table("discounted_costs", columns, rows)
 
 
 def study_page(study: Study, experiment: Experiment, engine: Engine | None = None) -> Page:
+    """Returns the report. The maps of many groups are drawn by the `engine`'s workers."""
+    facility = study.solution.facility
     page = advice_page(study.comparison, experiment, study.solution)
     if study.solution.limits:
         _add_limits(page, study)
     add_side_by_side(page, study.comparison)
     _add_maps(page, study, experiment.section(ReportOptions).maps, engine)
+    _add_habits(page, study)
     _add_solver(page, study)
-    add_simulation(page, study)
-    add_for_analysts(page, study.solution.facility, experiment.inputs)
+    _add_simulation(page, study)
+    add_for_analysts(page, facility, experiment.inputs)
     add_inputs(page, experiment.inputs, experiment.notes)
-    add_model_limits(page, study.solution.facility)
+    add_omissions(page, facility)
     return page

@@ -9,14 +9,17 @@ import pyarrow as pa
 
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.policies import Schedule
-from tbdist.reports.former.page import Page
+from tbdist.reports.formats import NUMBER, NUMBERS
+from tbdist.reports.page import Page
+from tbdist.reports.table import declared_table, file_columns, record_columns
 from tbdist.storage.runs import solution_record
-from tbdist.tasks.compare.result import Comparison, RuleCost, comparison_record, comparison_tables
+from tbdist.tasks.compare.result import Comparison, RuleCost, comparison_record
 from tbdist.tasks.compare.words import comparison_text
 from tbdist.tasks.evaluate.result import Evaluation
 from tbdist.tasks.result import Result
 from tbdist.tasks.simulate.result import Simulated
 from tbdist.tasks.solve.result import Solution
+from tbdist.tasks.study.report import study_page
 
 _YEARLY_MEASURES = {
     "yearly_cost": "cost",
@@ -27,6 +30,12 @@ _YEARLY_MEASURES = {
     "active_cases": "active_cases",
 }
 """The simulation's measure for each key of a policy in summary.json."""
+_SIMULATED_KEYS = (*_YEARLY_MEASURES, "simulated_discounted_cost")
+_SIMULATED_COLUMNS = (
+    # The table's active_cases are the computed ones.
+    *file_columns(NUMBER, *(key for key in _SIMULATED_KEYS if key != "active_cases")),
+    *file_columns(NUMBERS, *(f"intervals_{key}" for key in _SIMULATED_KEYS)),
+)
 
 
 @dataclass(frozen=True)
@@ -105,11 +114,18 @@ class Study(Result):
         return comparison_text(self.comparison, self.solution)
 
     def tables(self) -> dict[str, pa.Table]:
-        return self.solution.tables() | comparison_tables(self.comparison, study_record(self))
+        solved = self.solution.tables()
+        compared = self.comparison.tables()
+        simulated = [_simulated_row(policy.simulated) for policy in self.policies.values()]
+        return {
+            **solved,
+            **compared,
+            "groups": _side_by_side(solved["groups"], compared["groups"].drop_columns("name")),
+            "policies": _side_by_side(compared["policies"], declared_table(_SIMULATED_COLUMNS, simulated)),
+            "habits": declared_table(record_columns(Habit), list(map(asdict, self.habits))),
+        }
 
     def _page(self, experiment: Experiment) -> Page:
-        from tbdist.tasks.study.report import study_page
-
         return study_page(self, experiment)
 
 
@@ -120,6 +136,15 @@ def _simulated_record(simulated: Simulated) -> dict[str, Any]:
         **{key: estimate.mean for key, estimate in estimates.items()},
         "intervals": {key: [estimate.low, estimate.high] for key, estimate in estimates.items()},
     }
+
+
+def _simulated_row(simulated: Simulated) -> dict[str, Any]:
+    record = _simulated_record(simulated)
+    return record | {f"intervals_{key}": interval for key, interval in record["intervals"].items()}
+
+
+def _side_by_side(left: pa.Table, right: pa.Table) -> pa.Table:
+    return pa.table([*left.columns, *right.columns], [*left.column_names, *right.column_names])
 
 
 def study_record(study: Study) -> dict[str, Any]:

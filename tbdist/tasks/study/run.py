@@ -16,6 +16,7 @@ from tbdist.solver.options import SolverOptions
 from tbdist.storage.runs import solution_files
 from tbdist.tasks.compare.result import comparison_files
 from tbdist.tasks.study.analysis import study_of
+from tbdist.tasks.study.report import study_page
 from tbdist.tasks.study.result import Study, study_record
 
 
@@ -77,8 +78,6 @@ def run(experiment: Experiment, runtime: Runtime) -> Outcome:
     with optimising(experiment, runtime) as optimiser:
         study = study_of(optimiser)
     runtime.progress.step("Writing the report", 0, 1)
-    from tbdist.tasks.study.report import study_page
-
     files = solution_files(study.solution, runtime.engine) | comparison_files(study.comparison)
     files |= study_page(study, experiment, runtime.engine).files()
     return Outcome(study_record(study), files, repr(study))

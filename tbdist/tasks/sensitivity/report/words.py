@@ -1,241 +1,255 @@
 """A sensitivity analysis in plain words, for its page and for the terminal."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from tbdist.reports.former import console
-from tbdist.reports.former.meanings import in_sentence
-from tbdist.reports.former.missed import missed_words
-from tbdist.reports.former.table import Shown
-from tbdist.reports.former.words import (
-    advice,
-    exposure,
+from tbdist.model.description import Unit
+from tbdist.reports import console
+from tbdist.reports.formats import MONEY, Fixed, Format, UpTo, in_place_of, money
+from tbdist.reports.measures import missed_words
+from tbdist.reports.settings import Setting
+from tbdist.reports.table import Column, Quantity
+from tbdist.reports.words import (
+    exposure_sentence,
     health_change,
-    in_place_of,
-    in_units,
-    label,
     listed,
-    money,
+    policy_label,
     schedule_words,
+    sentences,
 )
 from tbdist.solver.status import OPTIMAL
-from tbdist.tasks.sensitivity.result import (
-    BEST_ON_AVERAGE,
-    OPTIMUM_TOLERANCE,
-    SCHEDULE_TOLERANCE,
-    BreakEven,
-    Sensitivity,
-    Varied,
-)
+from tbdist.tasks.sensitivity.result import BEST_ON_AVERAGE, OPTIMUM_TOLERANCE, SCHEDULE_TOLERANCE
 
-POLICIES = {
+if TYPE_CHECKING:
+    from tbdist.tasks.sensitivity.result import BreakEven, Sensitivity, Varied
+
+_STRATEGIES = {
     "fixed": "Recommended schedules, held fixed",
     "reoptimised": "Best schedules, re-optimised",
     "optimal": "Optimal policy, re-optimised",
 }
+_INPUT_DIGITS = 3
+_FACTOR = Format(Unit.NUMBER, UpTo(_INPUT_DIGITS), prefix="×")
 
 
-def share(value: float) -> str:
-    """It never rounds to all or none."""
-    return "over 99%" if 0.99 < value < 1 else "under 1%" if 0 < value < 0.01 else f"{value:.0%}"
+def _extreme_share_words(share: float) -> str:
+    if 0 < share < 0.01:
+        return "under 1%"
+    return "over 99%" if 0.99 < share < 1 else ""
 
 
-def amount(entry: Varied, value: float) -> Shown:
-    return Shown(f"×{value:.3g}" if entry.is_factor else in_units(entry.key, value, 3), value)
+SHARE_OF_DRAWS = Format(Unit.SHARE, Fixed(0), words=_extreme_share_words)
+"""It says 0% or 100% only of none or all."""
 
 
-def health_unit(found: Sensitivity) -> str:
-    return missed_words(found.facility).avoided if found.acceptability.qalys_lost is None else "QALY"
+def amount(varied: Varied, value: float) -> Quantity:
+    """Returns one of an input's values in its unit, or as a factor on each group's own."""
+    return Quantity(value, _FACTOR if varied.is_factor else Setting.of(varied.key).format(_INPUT_DIGITS))
 
 
-def policy_label(name: str) -> str:
-    return "Best schedules on average" if name == BEST_ON_AVERAGE else label(name).removeprefix("policies.")
+def range_words(varied: Varied, low: float, high: float) -> str:
+    return f"{amount(varied, low)} to {amount(varied, high)}"
 
 
-def movement(found: BreakEven) -> str:
-    value: str = amount(found.input, found.value)
-    if found.own_value is not None:
-        value = f"{in_units(found.input.key, found.own_value, 3)} ({value})"
-    return f"{'rises' if found.is_rise else 'falls'} to {value}"
+def health_unit(result: Sensitivity) -> str:
+    return missed_words(result.facility).avoided if result.acceptability.qalys_lost is None else "QALY"
 
 
-def break_even_sentence(found: BreakEven) -> str:
-    if found.is_in_range:
-        end = amount(found.input, found.input.high if found.is_rise else found.input.low)
-        stake = f" At {end}, the end of its range, not changing would cost {money(found.at_stake)} a year."
+def plan_label(name: str) -> str:
+    """Returns what a reader calls a policy that is held fixed."""
+    if name == BEST_ON_AVERAGE:
+        return "Best schedules on average"
+    return policy_label(name).removeprefix("policies.")
+
+
+def has_regrets_by_group(result: Sensitivity) -> bool:
+    """Says whether no limit or contact ties the groups together."""
+    return result.advice[0].regret is not None
+
+
+def strategy_labels(result: Sensitivity) -> dict[str, str]:
+    """Names each way to choose a policy that some draw was solved for. One that only some have says how many."""
+    counts = {name: int(np.isfinite(result.draws.saving(name)).sum()) for name in _STRATEGIES}
+    labels = {}
+    for name, count in counts.items():
+        if count:
+            is_partial = count < counts["fixed"]
+            labels[name] = (
+                f"{_STRATEGIES[name]} ({count:,} of the draws)" if is_partial else _STRATEGIES[name]
+            )
+    return labels
+
+
+def movement(break_even: BreakEven) -> str:
+    """Tells where an input must go for the advice to change, such as "rises to 5%"."""
+    value = str(amount(break_even.input, break_even.value))
+    if break_even.own_value is not None:
+        own = Setting.of(break_even.input.key).format(_INPUT_DIGITS).text(break_even.own_value)
+        value = f"{own} ({value})"
+    return f"{'rises' if break_even.is_rise else 'falls'} to {value}"
+
+
+def break_even_sentence(break_even: BreakEven) -> str:
+    varied = break_even.input
+    groups = listed(break_even.groups)
+    moves = f"{Setting.of(varied.key).phrase} {movement(break_even)}"
+    if break_even.changes_hire_test:
+        change = f"{break_even.before.hire_test.capitalize()} stays the better test for {groups} at hire until {moves}."
     else:
-        stake = " That lies outside its range."
-    return _change_sentence(found) + stake
+        change = (
+            f"For current staff in {groups}, the advice changes from "
+            f"{break_even.before.describe_staff()} to {break_even.after.describe_staff()} when {moves}."
+        )
+    if not break_even.is_in_range:
+        return f"{change} That lies outside its range."
+    end = amount(varied, varied.high if break_even.is_rise else varied.low)
+    return f"{change} At {end}, the end of its range, not changing would cost {money(break_even.at_stake)} a year."
 
 
-def _change_sentence(found: BreakEven) -> str:
-    moves = f"{in_sentence(found.input.key)} {movement(found)}"
-    if found.changes_hire_test:
-        test = found.before.hire_test.capitalize()
-        return f"{test} stays the better test for {listed(found.groups)} at hire until {moves}."
-    return (
-        f"For current staff in {listed(found.groups)}, the advice changes from "
-        f"{found.before.describe_staff()} to {found.after.describe_staff()} when {moves}."
-    )
-
-
-def solved_policies(found: Sensitivity) -> dict[str, str]:
-    """`POLICIES`, less any that no draw has. One that only some have says how many."""
-    counts = {policy: int(np.isfinite(found.draws.saving(policy)).sum()) for policy in POLICIES}
-    return {
-        policy: POLICIES[policy] + f" ({count:,} of the draws)" * (count < counts["fixed"])
-        for policy, count in counts.items()
-        if count
-    }
-
-
-def _limit_sentence(found: Sensitivity) -> str:
+def _limit_sentence(result: Sensitivity) -> str:
     # The recommendation goes by today's name if it is today's policy.
-    risks = {risk.policy: risk for risk in found.limit_risks}
+    risks = {risk.policy: risk for risk in result.limit_risks}
     risk = risks.get("schedule", risks["current"])
     if not risk.chance_broken:
         return "Held fixed, they keep the limits in every draw."
-    broken = listed([f"limits.{name}" for name, chance in risk.by_limit.items() if chance])
-    return f"Held fixed, they break a limit ({broken}) in {share(risk.chance_broken)} of draws."
+    broken = listed(f"limits.{name}" for name, chance in risk.by_limit.items() if chance)
+    return f"Held fixed, they break a limit ({broken}) in {SHARE_OF_DRAWS.text(risk.chance_broken)} of draws."
 
 
-def _health_words(found: Sensitivity) -> str:
-    """The end of a sentence on the recommended schedules, from the means of the draws."""
-    missed, cases = (
-        [float(found.measure(policy, name).mean()) for policy in ("schedule", "current")]
-        for name in ("missed", "active_cases")
+def _health_words(result: Sensitivity) -> str:
+    """Returns the end of a sentence on the recommended schedules, from the means of the draws."""
+
+    def mean(policy: str, measure: str) -> float:
+        return float(result.measure(policy, measure).mean())
+
+    after, before = in_place_of(mean("schedule", "missed"), mean("current", "missed"))
+    gained = float(result.qalys_gained("schedule").mean())
+    return sentences(
+        f"with {missed_words(result.facility).outcome.format(after)} in place of {before}.",
+        health_change(
+            result.facility, mean("schedule", "active_cases"), mean("current", "active_cases"), gained
+        ),
     )
-    then, now = in_place_of(*missed)
-    health = health_change(found.facility, (cases[0], cases[1]), float(found.qalys_gained("schedule").mean()))
-    return f"with {missed_words(found.facility).outcome.format(then)} in place of {now}. {health}".strip()
 
 
-def _saving_sentence(found: Sensitivity) -> str:
-    draws, saving = found.draws, found.saving("fixed")
-    if not draws.saving("fixed").any():
+def _saving_sentence(result: Sensitivity) -> str:
+    if not result.draws.saving("fixed").any():
         return "The recommended schedules cost what the current policy does, in every draw."
+    saving = result.saving("fixed")
     change = f"save {money(saving.mean)}" if saving.mean >= 0 else f"cost {money(-saving.mean)} more"
     return (
         f"Held fixed, the recommended schedules {change} a year on average against the current policy "
         f"(95% interval of the saving: {money(saving.low)} to {money(saving.high)}; above zero in "
-        f"{share(found.chance_of_saving)} of {len(draws.current):,} draws), "
-        f"{_health_words(found)}"
+        f"{SHARE_OF_DRAWS.text(result.chance_of_saving)} of {len(result.draws.current):,} draws), "
+        f"{_health_words(result)}"
     )
 
 
-def _routine_tests_sentence(found: Sensitivity) -> str:
-    """Where the advice is to retest nobody, that matters more than which test hires take."""
-    plans = [plan for plan in found.draws.schedules if plan]
-    if not plans or any(schedule.every for schedule in found.recommended.values()):
+def _routine_tests_sentence(result: Sensitivity) -> str:
+    """Says how sure it is that nobody needs retesting, which matters more than which test hires take."""
+    plans = [plan for plan in result.draws.schedules if plan]
+    if not plans or any(schedule.every for schedule in result.recommended.values()):
         return ""
-    untested = np.mean([not any(schedule.every for schedule in plan) for plan in plans])
-    return f"Retesting nobody routinely is the best in {share(float(untested))} of draws. "
+    untested = sum(not any(schedule.every for schedule in plan) for plan in plans)
+    return f"Retesting nobody routinely is the best in {SHARE_OF_DRAWS.text(untested / len(plans))} of draws."
 
 
-def _firmness_sentence(found: Sensitivity) -> str:
-    weakest = min(found.advice, key=lambda entry: entry.chance_best)
+def _firmness_sentence(result: Sensitivity) -> str:
+    weakest = min(result.advice, key=lambda advice: advice.chance_best)
     if weakest.chance_best == 1:
         return "Every group's recommended schedule is the best in every draw."
-    hires = min(entry.chance_hire_test_best for entry in found.advice)
-    return _routine_tests_sentence(found) + (
-        f"Every group's test at hire is the better one in {'at least ' * (hires < 0.99)}{share(hires)} of "
-        f"draws; the whole schedule is least sure for {listed(weakest.groups)}, where it is the best in "
-        f"{share(weakest.chance_best)}."
+    chance_at_hire = min(advice.chance_hire_test_best for advice in result.advice)
+    at_hire = SHARE_OF_DRAWS.text(chance_at_hire)
+    if chance_at_hire < 0.99:
+        at_hire = f"at least {at_hire}"
+    return sentences(
+        _routine_tests_sentence(result),
+        f"Every group's test at hire is the better one in {at_hire} of draws; the whole schedule is least sure for",
+        f"{listed(weakest.groups)}, where it is the best in {SHARE_OF_DRAWS.text(weakest.chance_best)}.",
     )
 
 
-def _driver_sentence(found: Sensitivity) -> str:
-    widest = found.one_way[0]
+def _driver_sentence(result: Sensitivity) -> str:
+    widest = result.one_way[0]
     if not widest.swing:
         return "No input changes the saving within its range."
-    policy = "reoptimised" if np.isfinite(widest.ends("reoptimised")).all() else "fixed"
-    entry, (low, high), how = (
-        widest.input,
-        widest.ends(policy),
-        "held" if policy == "fixed" else "re-optimised",
-    )
+    varied = widest.input
+    can_reoptimise = np.isfinite(widest.ends("reoptimised")).all()
+    low, high = widest.ends("reoptimised" if can_reoptimise else "fixed")
     return (
-        f"The saving depends most on {in_sentence(entry.key)}: with the schedules {how}, it goes from "
-        f"{money(low)} at {amount(entry, entry.low)} to {money(high)} at {amount(entry, entry.high)}."
+        f"The saving depends most on {Setting.of(varied.key).phrase}: with the schedules "
+        f"{'re-optimised' if can_reoptimise else 'held'}, it goes from "
+        f"{money(low)} at {amount(varied, varied.low)} to {money(high)} at {amount(varied, varied.high)}."
     )
 
 
-def _information_sentence(found: Sensitivity) -> str:
-    if not found.perfect_information:
+def _information_sentence(result: Sensitivity) -> str:
+    if not result.perfect_information:
         return "Knowing the inputs exactly would change no schedule, so it is worth nothing."
-    total = f"Knowing every input exactly would be worth {money(found.perfect_information)} a year"
-    if not found.information or not found.information[0].value:
+    total = f"Knowing every input exactly would be worth {money(result.perfect_information)} a year"
+    if not result.information or not result.information[0].value:
         return f"{total}."
-    first = found.information[0]
-    return (
-        f"{total}; settle {in_sentence(first.input)} first, which alone is worth about {money(first.value)}."
-    )
+    first = result.information[0]
+    return f"{total}; settle {Setting.of(first.input).phrase} first, which alone is worth about {money(first.value)}."
 
 
-def opening(found: Sensitivity) -> list[str]:
-    if not found.parameters:
-        base = found.base
+def opening(result: Sensitivity) -> list[str]:
+    """Returns the paragraphs of the page's opening box."""
+    if not result.parameters:
+        saving = money(result.base.saving("fixed").item())
         return [
-            f"At the base values the recommended schedules save {money(base.saving('fixed').item())} a year, "
-            f"{_health_words(found)}",
-            _driver_sentence(found),
+            f"At the base values the recommended schedules save {saving} a year, {_health_words(result)}",
+            _driver_sentence(result),
             "No input has a distribution, so every chance and interval here is that of the base values alone.",
         ]
-    sentences = [_saving_sentence, _firmness_sentence, _driver_sentence, _information_sentence]
-    if found.limit_risks:
-        sentences = [_saving_sentence, _limit_sentence, _firmness_sentence, _driver_sentence]
-    return [sentence(found) for sentence in sentences]
+    certainty = [_firmness_sentence(result), _driver_sentence(result)]
+    if result.limit_risks:
+        return [_saving_sentence(result), _limit_sentence(result), *certainty]
+    return [_saving_sentence(result), *certainty, _information_sentence(result)]
 
 
-def recommendation(found: Sensitivity) -> str:
-    return f"The recommendation, at the base values: {advice(found.recommended)}"
-
-
-def accuracy_sentence(found: Sensitivity) -> str:
-    checks, optima = (
-        found.checks,
-        [check.optimum_error for check in found.checks if check.optimum_error is not None],
-    )
-    kind = (
-        "certified"
-        if all(check.certified for check in checks if check.optimum_error is not None)
-        else "uncertified"
-    )
-    against_solves = (
-        f" and {max(optima, default=0):.1e} in the optimal policy's ({len(optima)} {kind} solves)"
-    )
+def accuracy_sentence(result: Sensitivity) -> str:
+    checks = result.checks
+    errors = f"{max(check.schedule_error for check in checks):.1e} in the schedules' cost"
+    if solves := [check for check in checks if check.optimum_error is not None]:
+        kind = "certified" if all(check.certified for check in solves) else "uncertified"
+        worst = max(check.optimum_error or 0.0 for check in solves)
+        errors += f" and {worst:.1e} in the optimal policy's ({len(solves)} {kind} solves)"
     return (
-        f"The figures are estimates. Against a full evaluation at {len(checks)} points, their relative "
-        f"error was at most {max(check.schedule_error for check in checks):.1e} in the schedules' cost"
-        f"{against_solves * bool(optima)}, and the advice was the same at {sum(check.same_advice for check in checks)}."
+        f"The figures are estimates. Against a full evaluation at {len(checks)} points, their relative error was at "
+        f"most {errors}, and the advice was the same at {sum(check.same_advice for check in checks)}."
     )
 
 
-def warnings(found: Sensitivity) -> list[str]:
-    stopped = dict.fromkeys(check.status for check in found.checks if check.status != OPTIMAL)
+def warnings(result: Sensitivity) -> list[str]:
+    stopped = dict.fromkeys(check.status for check in result.checks if check.status != OPTIMAL)
     lines = [
         f"A solve that checks the draws stopped short ({status.replace('_', ' ')})." for status in stopped
     ]
-    if not stopped and found.status != OPTIMAL:
+    if not stopped and result.status != OPTIMAL:
         lines.append(
             f"The estimates failed their check: their errors must be at most {SCHEDULE_TOLERANCE:g} for schedules "
             f"and {OPTIMUM_TOLERANCE:g} for the optimal policy. Confirm what matters with task=study."
         )
-    return [*lines, *found.notes]
+    return [*lines, *result.notes]
 
 
-def sensitivity_text(found: Sensitivity) -> str:
+def sensitivity_text(result: Sensitivity) -> str:
+    columns = [
+        Column("groups", "group"),
+        Column("recommended", "recommended"),
+        Column("chance_best", "best in", SHARE_OF_DRAWS),
+        Column("regret", "regret per year", MONEY, is_shown=has_regrets_by_group(result)),
+    ]
     rows = [
-        (
-            listed(entry.groups),
-            schedule_words(entry.recommended),
-            share(entry.chance_best),
-            "" if entry.regret is None else money(entry.regret),
-        )
-        for entry in found.advice
+        vars(advice) | {"groups": listed(advice.groups), "recommended": schedule_words(advice.recommended)}
+        for advice in result.advice
     ]
-    headers = ("group", "recommended", "best in", "regret per year")[
-        : 3 + (found.advice[0].regret is not None)
-    ]
-    table = console.table(headers, [row[: len(headers)] for row in rows], right=(2, 3))
-    closing = console.paragraph(accuracy_sentence(found), *warnings(found), exposure(found.facility))
-    return "\n\n".join([table, console.paragraph(*opening(found)), closing])
+    return console.sections(
+        console.table(columns, rows),
+        console.paragraph(*opening(result)),
+        console.paragraph(accuracy_sentence(result), *warnings(result), exposure_sentence(result.facility)),
+    )

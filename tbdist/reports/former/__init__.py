@@ -1,1 +1,0 @@
-"""The interfaces that the pages not yet converted still use. It goes with the last of them."""
