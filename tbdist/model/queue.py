@@ -106,7 +106,7 @@ class HeldClinic(QueueClinic):
 
 
 def with_held_clinic(facility: Facility) -> Facility:
-    """Returns the facility with a `HeldClinic`, if it has a queue whose staff is not stated. Its waits stay the same."""
+    """Gives a queue whose staff is not stated a `HeldClinic`. Its waits stay the same."""
     clinic = facility.clinic
     if not isinstance(clinic, QueueClinic) or clinic.staff is not None:
         return facility
