@@ -73,7 +73,7 @@ serve() {
     until read -r -t "$pause" _; do
         (($? > 128)) || sleep "$pause" # srun has gone, so there was nothing to wait on
         remaining=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%N) || continue
-        if ! scontrol show hostnames "$remaining" | grep -qxF "$first"; then
+        if ! grep -qxF "$first" < <(scontrol show hostnames "$remaining"); then
             exec scancel "$SLURM_JOB_ID"
         fi
         pause=$((pause < 32 ? pause * 2 : pause))

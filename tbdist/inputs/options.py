@@ -1,6 +1,5 @@
 """The settings that say where the groups come from, and how their files are read."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -27,11 +26,6 @@ from tbdist.storage.conf import preset_settings
 
 SAME = "same"
 """In `bcg_defaults`: BCG makes no difference to this column."""
-
-
-def _path(value: Any) -> str:
-    """Expands ~ at once, since a path no longer starts with it when it has been joined to a folder."""
-    return os.path.expanduser(path_text(value))
 
 
 def _pay_period(value: Any) -> str:
@@ -89,14 +83,14 @@ class FacilityOptions:
     """The `facility` section. It holds its own sections as pairs, so that it can be hashed."""
 
     name: str = setting(text, "paper", "Preset that gives what you do not state")
-    file: str | None = setting(_path, None, "Table of groups", unset="the preset's groups")
+    file: str | None = setting(path_text, None, "Table of groups", unset="the preset's groups")
     scale: float = setting(Number(0, above_low=True), 1.0, "Factor on every headcount and arrival rate")
     sheet: str | None = setting(text, None, "Sheet that holds the table or roster", unset="the one that fits")
     decimal: str | None = setting(
         one_of(*DECIMAL_MARKS), None, "Decimal mark in your files", unset="that of their other numbers"
     )
-    roster: str | None = setting(_path, None, "List of staff", unset="none")
-    mapping: str | None = setting(_path, None, "Table that sorts the roster into groups", unset="none")
+    roster: str | None = setting(path_text, None, "List of staff", unset="none")
+    mapping: str | None = setting(path_text, None, "Table that sorts the roster into groups", unset="none")
     as_of: str | None = setting(_day, None, "Day that the roster describes", unset="its latest date")
     date_order: str | None = setting(
         one_of("dmy", "mdy"),

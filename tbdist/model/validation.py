@@ -78,7 +78,8 @@ def one_of(*choices: str) -> Validator:
 
 
 def path_text(value: Any) -> str:
-    return text(os.fspath(value) if isinstance(value, os.PathLike) else value)
+    """Validates a path, and expands `~` at once: joined to a folder, the path would no longer start with it."""
+    return os.path.expanduser(text(os.fspath(value) if isinstance(value, os.PathLike) else value))
 
 
 def flag(value: Any) -> bool:

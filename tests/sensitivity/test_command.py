@@ -40,7 +40,8 @@ def groups(tmp_path):
 def numbers(folder):
     summary = json.loads((folder / "summary.json").read_text())
     files = {name: (folder / name).read_bytes() for name in summary["files"]}
-    return files | {key: value for key, value in summary.items() if key not in ("seconds", "settings")}
+    varying = ("seconds", "settings", "summary_checksum")
+    return files | {key: value for key, value in summary.items() if key not in varying}
 
 
 def assert_declared_types(folder):
