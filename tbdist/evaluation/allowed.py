@@ -10,10 +10,10 @@ import numpy as np
 
 from tbdist.errors import InputError
 from tbdist.evaluation.plans import Plans
-from tbdist.evaluation.pricer import ROUNDING
 from tbdist.model.catalogue import NO_TEST
 from tbdist.model.facility import Facility
 from tbdist.model.group import Group
+from tbdist.model.limits import ROUNDING
 from tbdist.model.policies import Plan, Schedule, standard_schedules
 from tbdist.model.validation import flag, setting, validate
 from tbdist.solver.colgen.choice import Choice, OnStop
@@ -161,6 +161,11 @@ class AllowedSchedules:
         return [
             Block(groups, tuple(order[mask[list(groups)].all(axis=0)].tolist())) for groups in self.sharing
         ]
+
+    def requires_routine_tests(self, group: int) -> bool:
+        """Says whether the rules leave a group no schedule without them, as when it shares one with a ruled group."""
+        block = next(block for block in self.blocks if group in block.groups)
+        return bool(self.has_routine_test[list(block.options)].all())
 
     def plan(self, options: np.ndarray) -> tuple[Schedule, ...]:
         """Returns the schedule of each group's option."""

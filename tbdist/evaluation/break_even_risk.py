@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from tbdist.evaluation.allowed import AllowedSchedules
-from tbdist.evaluation.pricer import GRID_ERROR, ROUNDING, Accuracy, Pricer
+from tbdist.evaluation.pricer import GRID_ERROR, Accuracy, Pricer
 from tbdist.model.batch import ModelBatch
+from tbdist.model.limits import ROUNDING
 
 HIGHEST_RISK = 0.5
 

@@ -8,7 +8,7 @@ import numpy as np
 from tbdist.evaluation.cohort import Priced
 from tbdist.evaluation.contact import NOT_CONVERGED, RISK_STEP, Response, equilibrium, passed_on
 from tbdist.evaluation.plans import Plans
-from tbdist.evaluation.pricer import ROUNDING, Pricer, mean_shares
+from tbdist.evaluation.pricer import Pricer, mean_shares
 from tbdist.model.batch import ModelBatch
 from tbdist.model.limits import LIMITED_MEASURES, Limits, share_of_current
 from tbdist.model.policies import Plan
@@ -20,11 +20,6 @@ _CONTACT_TOLERANCE = 1e-5
 def limited_measures(names: Iterable[str]) -> list[int]:
     """Returns the index of the measure that each named limit holds down."""
     return [MEASURES[LIMITED_MEASURES[name]] for name in names]
-
-
-def is_within(used: np.ndarray | float, limit: np.ndarray | float) -> np.ndarray:
-    """Says whether a limit is kept, apart from rounding."""
-    return np.less_equal(used, np.multiply(limit, 1 + ROUNDING))
 
 
 class Evaluator:

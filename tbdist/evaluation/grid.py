@@ -4,23 +4,33 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tbdist.model.catalogue import NO_TEST, Action
+from tbdist.model.catalogue import NO_TEST, UNTESTED, Action
 from tbdist.model.group_model import GroupModel
 from tbdist.model.policies import GroupPolicy, Schedule
 from tbdist.solver.dp import spaces
-from tbdist.solver.dp.evaluate import policy_on_grid
-from tbdist.solver.dp.grid import Grid
+from tbdist.solver.dp.evaluate import on_polynomial_grid, policy_on_grid
+from tbdist.solver.dp.grid import DenseSpace, Grid
 from tbdist.solver.dp.window import horizon, is_tiny, most_people, stated_window, tight_window
 
+_POLYNOMIALS_AGREE = 1e-4
 _MOST_EXACT_NODES = 450
 _MOST_EXACT_PEOPLE = 48
 
 
-def grid_for(model: GroupModel) -> Grid:
-    """Returns a smooth grid, or one of every state where a person is a large share of the group.
+def schedule_grid(model: GroupModel) -> DenseSpace:
+    """Returns the cheapest grid that is accurate for schedules, whose values have no kinks.
 
-    A schedule's values have no kinks, so either is accurate for it.
+    The polynomial grid is tried on the schedules that strain it most: with most undetected, and with most visits.
     """
+    tests = [model.catalogue.names[test] for test in model.staff_tests if test != UNTESTED]
+    extremes = (Schedule(tests[0]), Schedule(tests[0], tests[0]))
+    if all(on_polynomial_grid(model, schedule, 1, _POLYNOMIALS_AGREE) for schedule in extremes):
+        return spaces.polynomial_grid(model.dynamics, 1)
+    return grid_for(model)
+
+
+def grid_for(model: GroupModel) -> Grid:
+    """Returns a smooth grid, or one of every state where a person is a large share of the group."""
     years = horizon(model.discount)
     window = stated_window(model.dynamics, years)
     if not is_tiny(window):
@@ -33,12 +43,13 @@ def grid_for(model: GroupModel) -> Grid:
 
 def price_on_grid(model: GroupModel, policy: GroupPolicy) -> np.ndarray:
     """Returns the discounted tally of any one policy."""
-    return policy_on_grid(grid_for(model), model, policy)
+    grid = schedule_grid(model) if isinstance(policy, Schedule) else grid_for(model)
+    return policy_on_grid(grid, model, policy)
 
 
 def schedules_on_grid(model: GroupModel, schedules: Sequence[Schedule]) -> np.ndarray:
     """Returns the discounted tallies of many schedules, as [schedule, measure]. They share their matrices."""
-    grid = grid_for(model)
+    grid = schedule_grid(model)
     tallies: dict[Schedule, np.ndarray] = {}
     for hire_test in dict.fromkeys(schedule.hire_test for schedule in schedules):
         alike = [schedule for schedule in schedules if schedule.hire_test == hire_test]
@@ -47,7 +58,7 @@ def schedules_on_grid(model: GroupModel, schedules: Sequence[Schedule]) -> np.nd
 
 
 def _with_one_hire_test(
-    grid: Grid, model: GroupModel, schedules: Sequence[Schedule]
+    grid: DenseSpace, model: GroupModel, schedules: Sequence[Schedule]
 ) -> dict[Schedule, np.ndarray]:
     """Solves for each schedule's discounted occupancy at the start of a cycle: idle years, and then a test year."""
     idle = Action(schedules[0].hire_test, NO_TEST).code

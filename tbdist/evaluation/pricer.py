@@ -1,7 +1,8 @@
 """Prices policies, each group on its own, by the cheapest method that is accurate enough.
 
-The methods are the cohort model, a small grid, and the solver's own evaluation "in full", on the lattice of all
-states or on a mesh. `Pricer.cohort_suffices` is the one rule that chooses between the cohort and the others.
+The methods are the cohort model, a small grid, and the solver's own evaluation "in full": from moments, on the lattice
+of all states, or on a mesh.
+ `Pricer.cohort_suffices` is the one rule that chooses between the cohort and the others.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,11 +25,13 @@ from tbdist.solver.dp.strategy import Strategy
 from tbdist.solver.dp.window import is_tiny
 from tbdist.solver.options import SolverOptions
 
-GRID_ERROR, _MESH_ERROR, _LATTICE_ERROR = 5e-4, 5e-5, 1e-7
+GRID_ERROR = 5e-4
+_MESH_ERROR = 5e-5
+_LATTICE_ERROR = 1e-7
 """About the largest relative error that each method leaves in a schedule's cost."""
-ROUNDING = 1e-9
 
-RESIDUAL, _SCHEDULE_RESIDUAL = 3e-4, 3e-3
+RESIDUAL = 3e-4
+_SCHEDULE_RESIDUAL = 3e-3
 """Where an evaluation in full stops. On the paper's hospital they leave under `_LATTICE_ERROR` in each group's cost."""
 
 _ROUGH_TAIL = 1e-5

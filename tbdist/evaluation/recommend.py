@@ -15,10 +15,10 @@ import numpy as np
 
 from tbdist.evaluation.allowed import AllowedSchedules
 from tbdist.evaluation.cohort import Priced
-from tbdist.evaluation.evaluator import Evaluator, is_within, limited_measures
+from tbdist.evaluation.evaluator import Evaluator, limited_measures
 from tbdist.evaluation.plans import Plans, chosen
-from tbdist.evaluation.pricer import GRID_ERROR, ROUNDING, Pricer
-from tbdist.model.limits import Limits
+from tbdist.evaluation.pricer import GRID_ERROR, Pricer
+from tbdist.model.limits import ROUNDING, Limits, is_within
 from tbdist.model.policies import Plan, Schedule
 from tbdist.model.tally import MEASURES
 from tbdist.solver.colgen.choice import stopped_search

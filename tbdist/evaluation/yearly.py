@@ -6,7 +6,7 @@ import numpy as np
 
 from tbdist.evaluation.cohort import ScheduleArrays, years_by_cohort
 from tbdist.evaluation.evaluator import Evaluator
-from tbdist.evaluation.grid import grid_for
+from tbdist.evaluation.grid import grid_for, schedule_grid
 from tbdist.evaluation.plans import Plans
 from tbdist.evaluation.pricer import RESIDUAL
 from tbdist.model.catalogue import split_code
@@ -18,6 +18,7 @@ from tbdist.model.values import Values
 from tbdist.solver.dp import spaces
 from tbdist.solver.dp.evaluate import SLOW_SECONDS, kernel_tolerance
 from tbdist.solver.dp.occupancy import MarkovChain
+from tbdist.solver.dp.policies import TablePolicy
 from tbdist.solver.dp.spaces import Space
 from tbdist.solver.dp.strategy import Strategy
 from tbdist.solver.dp.window import is_tiny
@@ -58,9 +59,15 @@ def yearly_tallies(evaluator: Evaluator, plans: Sequence[Plan], years: int) -> n
     return np.maximum(np.moveaxis(tallies, 0, 2), 0.0)
 
 
+def _is_constant(policy: Policy) -> bool:
+    return isinstance(policy, TablePolicy) and policy.by_hires is not None and not np.ptp(policy.by_hires)
+
+
 def _space_for(model: GroupModel, strategy: Strategy, policy: Policy, years: int) -> Space:
     """Returns the states on which to follow a policy. One that looks at the state has kinks, and needs more."""
-    if isinstance(policy, Schedule) or is_tiny(strategy.window):
+    if isinstance(policy, Schedule) or _is_constant(policy):
+        return schedule_grid(model)
+    if is_tiny(strategy.window):
         return grid_for(model)
     if years > _FEW_YEARS:
         return spaces.mesh(model.dynamics, strategy.window, 0)

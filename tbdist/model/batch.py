@@ -138,6 +138,7 @@ class ModelBatch:
         allowed = tuple(map(self.facility.catalogue.index, group.allowed_tests))
         return GroupModel(
             name=group.name,
+            catalogue=self.facility.catalogue,
             dynamics=dynamics,
             discount=float(self.discount[at]),
             hire_tests=allowed,

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tbdist.model.catalogue import join_code, split_code
+from tbdist.model.catalogue import Catalogue, join_code, split_code
 from tbdist.model.dynamics import Dynamics, undetected_share
 from tbdist.model.limits import LIMITED_MEASURES, Prices
 from tbdist.model.queue import WaitTable
@@ -70,6 +70,7 @@ class GroupModel:
     """
 
     name: str
+    catalogue: Catalogue
     dynamics: Dynamics
     discount: float
     hire_tests: tuple[int, ...]
@@ -124,10 +125,13 @@ class GroupModel:
             cost += weights[_SHARE] * states.share
         return cost
 
+    def per_person(self, hire_test: int, staff_test: int) -> np.ndarray:
+        """Returns the tally of one unit of each of x, x·α, y, y·α and u, as [unit, measure]."""
+        return np.vstack([self.hire[hire_test], self.staff[staff_test], self.carrier[staff_test]])
+
     def tally(self, states: States, action: int, mass: np.ndarray) -> np.ndarray:
         """Returns the year's expected tally, summed with `mass` over its last three axes."""
-        hire, staff = split_code(action)
-        tally = states.people(mass) @ np.vstack([self.hire[hire], self.staff[staff], self.carrier[staff]])
+        tally = states.people(mass) @ self.per_person(*split_code(action))
         tally[..., _SHARE] = states.total(states.share, mass)
         if self.waits.is_flat:
             tally[..., _WAIT_HOURS] = tally[..., _VISITS] * self.waits.minutes[0] / 60

@@ -4,11 +4,22 @@ import re
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from tbdist.model.description import Unit
 from tbdist.model.validation import InvalidValueError, Number, setting, validate
 
 LIMITED_MEASURES = {"undetected": "missed", "budget": "cash", "clinic_hours": "clinic_hours"}
 """The field of `Tally` that each limit holds down."""
+
+
+ROUNDING = 1e-9
+"""Amounts that differ by less than this share of themselves are taken as equal."""
+
+
+def is_within(used: np.ndarray | float, limit: np.ndarray | float) -> np.ndarray:
+    """Says whether a limit is kept, apart from rounding."""
+    return np.less_equal(used, np.multiply(limit, 1 + ROUNDING))
 
 
 def share_of_current(value: str) -> float:

@@ -39,6 +39,14 @@ _SERVICE_CV_STEP = 0.25
 """The spacing of the simulated clinics between which a `HeldClinic` is interpolated."""
 
 
+class Line(NamedTuple):
+    """A line that is within `error` of a curve."""
+
+    intercept: np.ndarray
+    slope: np.ndarray
+    error: np.ndarray
+
+
 @dataclass(frozen=True)
 class WaitTable:
     """One group's minutes of waiting per visit against its visits in a year: linear between, flat outside."""
@@ -63,6 +71,25 @@ class WaitTable:
             [minutes, minutes[:-1] + slopes * visits[:-1], minutes[1:] + slopes * visits[1:]]
         )
         return float(ends.min()) / 60, float(ends.max()) / 60
+
+    def nearest_line(self, low: np.ndarray, high: np.ndarray) -> Line:
+        """Returns a line near the total wait, for each range of visits. It has the slope of the chord."""
+        if self.is_flat:
+            return Line(np.zeros_like(low), np.full_like(low, self.minutes[0] / 60), np.zeros_like(low))
+        high = np.maximum(high, low + 1e-3)
+        slope = (self.hours(high) - self.hours(low)) / (high - low)
+        # Between knots the total is a parabola. So it is furthest from the line at an end, a knot or a vertex.
+        knots = np.array(self.visits)
+        rises = np.diff(self.minutes) / np.diff(knots)
+        at_no_visits = self.minutes[:-1] - rises * knots[:-1]
+        is_curved = rises != 0
+        vertices = (60 * slope[:, None] - at_no_visits[is_curved]) / (2 * rises[is_curved])
+        candidates = np.column_stack([low, high, np.tile(knots, (len(low), 1)), vertices])
+        visits = np.clip(candidates, low[:, None], high[:, None])
+        above_line = self.hours(visits) - slope[:, None] * visits
+        return Line(
+            (above_line.max(axis=1) + above_line.min(axis=1)) / 2, slope, np.ptp(above_line, axis=1) / 2
+        )
 
 
 class Waits(NamedTuple):

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from tbdist.evaluation.break_even_risk import HIGHEST_RISK
 from tbdist.model.catalogue import Catalogue
 from tbdist.model.facility import Facility
 from tbdist.model.policies import BLOOD_YEARLY, HIRE_ONLY, Schedule
@@ -79,7 +80,7 @@ def break_even_cell(risk: float | None, is_required: bool) -> float | str:
     if is_required:
         return YOUR_RULE
     if risk is None:
-        return "none up to 50%"
+        return f"none up to {HIGHEST_RISK:.0%}"
     return risk or "any"
 
 

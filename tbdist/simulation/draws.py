@@ -74,8 +74,3 @@ def binomial_quantile(n: np.ndarray, p: np.ndarray, uniform: np.ndarray) -> np.n
     if large.any():
         quantiles[large] = _search_from_estimate(n[large], p[large], uniform[large])
     return np.where(is_flipped, n - quantiles, quantiles)
-
-
-def draw_by_inversion(rng: np.random.Generator, n: np.ndarray, p: np.ndarray) -> np.ndarray:
-    """Draws from Binomial(n, p) with one random number for each count, whatever n and p are."""
-    return binomial_quantile(n, p, rng.random(n.shape))

@@ -3,23 +3,24 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from tbdist.model.description import Unit
 from tbdist.model.dynamics import hires_distribution
 from tbdist.model.facility import Facility
-from tbdist.model.policies import GroupPolicy, components
+from tbdist.model.policies import GroupPolicy, Plan, components
 from tbdist.model.queue import WaitTable
 from tbdist.model.tally import MEASURES
 from tbdist.model.validation import Number, setting, validate
-from tbdist.simulation.draws import draw_by_inversion
+from tbdist.simulation.draws import binomial_quantile
 from tbdist.simulation.ledger import Ledger
 from tbdist.simulation.people import People
 
 _SAMPLED_REPLICATIONS = 20
 _REPEATED_YEARS = 10
+_CELLS_AT_ONCE = 10_000
+"""Small arrays cost mostly overhead, so plans are simulated together, up to this many groups times replications."""
 # Each purpose has its own stream of a seed's random numbers.
 _STATE_STREAM = 2
 _HEALTHY_STREAM = 3
@@ -117,40 +118,82 @@ def _year_weights(discount: float, years: int, period: int) -> np.ndarray:
     return weights
 
 
+class _SharedDraws:
+    """Draws for several plans whose replications lie side by side. Each gets what it would get alone."""
+
+    def __init__(self, seed: int, plans: int) -> None:
+        self._of_state = np.random.default_rng([seed, _STATE_STREAM])
+        self._of_healthy = [np.random.default_rng([seed, _HEALTHY_STREAM]) for _ in range(plans)]
+
+    def of_state(self, n: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """Draws binomials by inversion, from random numbers that are common to the plans."""
+        plans = len(self._of_healthy)
+        uniform = self._of_state.random((n.shape[0], n.shape[1] // plans))
+        return binomial_quantile(n, p, np.tile(uniform, plans))
+
+    def of_healthy(self, n: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """Draws binomials that do not move the state."""
+        counts = np.hsplit(n, len(self._of_healthy))
+        chances = np.hsplit(np.broadcast_to(p, n.shape), len(self._of_healthy))
+        parts = zip(self._of_healthy, counts, chances, strict=True)
+        return np.hstack([rng.binomial(count, chance) for rng, count, chance in parts])
+
+
 def simulate(
     facility: Facility,
     waits: Sequence[WaitTable],
-    policies: Sequence[GroupPolicy],
+    plans: Sequence[Plan],
     options: SimulationOptions,
     seed: int,
-) -> Sample:
-    """Simulates each group under its policy. With one seed, the draws that move the state are common to policies."""
+) -> list[Sample]:
+    """Simulates each plan. With one seed, the draws that move the state are common to all plans."""
+    at_once = max(_CELLS_AT_ONCE // (len(facility.groups) * options.replications_for(facility)), 1)
+    samples = []
+    for first in range(0, len(plans), at_once):
+        samples += _simulate_together(facility, waits, plans[first : first + at_once], options, seed)
+    return samples
+
+
+def _simulate_together(
+    facility: Facility,
+    waits: Sequence[WaitTable],
+    plans: Sequence[Plan],
+    options: SimulationOptions,
+    seed: int,
+) -> list[Sample]:
+    """Does `simulate` in one set of arrays, whose runs are the first plan's replications, then the second's."""
     years = options.years
     replications = options.replications_for(facility)
-    rng = np.random.default_rng([seed, _HIRES_STREAM])
-    followers = [Follower(policy, replications, rng) for policy in policies]
+    runs = len(plans) * replications
+    followers = []
+    for plan in plans:
+        rng = np.random.default_rng([seed, _HIRES_STREAM])
+        followers.append([Follower(policy, replications, rng) for policy in plan])
     hires = draw_hires(facility, years, replications, rng)
-    people = People(
-        facility,
-        draw=partial(draw_by_inversion, np.random.default_rng([seed, _STATE_STREAM])),
-        draw_healthy=np.random.default_rng([seed, _HEALTHY_STREAM]).binomial,
-    )
+    draws = _SharedDraws(seed, len(plans))
+    people = People(facility, draws.of_state, draws.of_healthy)
     ledger = Ledger(facility, waits)
-    weights = np.array([_year_weights(facility.discount, years, follower.period) for follower in followers])
-    all_codes = np.arange(len(facility.catalogue.actions))
+    weights = np.array(
+        [[_year_weights(facility.discount, years, each.period) for each in own] for own in followers]
+    )
+    own_runs = [slice(first, first + replications) for first in range(0, runs, replications)]
 
-    tallies = np.empty((replications, years, len(MEASURES)))
-    costs = np.empty((replications, years))
-    time_costs = np.empty((replications, years))
-    discounted_costs = np.zeros(replications)
-    years_by_action = np.zeros((len(facility.groups), len(all_codes)))
-    visited = []
-    y, u = first_state(facility, replications)
-    for t, x in enumerate(hires):
-        codes = actions_taken(followers, x, y, u, t + 1)
-        years_by_action += (codes[..., None] == all_codes).mean(axis=1)
-        visited.append(np.stack([x, y, u], axis=-1)[:, :_SAMPLED_REPLICATIONS].astype(np.int32))
+    tallies = np.empty((runs, years, len(MEASURES)))
+    costs = np.empty((runs, years))
+    time_costs = np.empty((runs, years))
+    discounted_costs = np.zeros(runs)
+    years_by_action = np.zeros((len(plans), len(facility.groups), len(facility.catalogue.actions)))
+    visited: list[list[np.ndarray]] = [[] for _ in plans]
+    y, u = first_state(facility, runs)
+    for t, new in enumerate(hires):
+        codes = np.empty_like(y)
+        for k, own in enumerate(own_runs):
+            codes[:, own] = actions_taken(followers[k], new, y[:, own], u[:, own], t + 1)
+            np.add.at(years_by_action[k], (np.arange(len(codes))[:, None], codes[:, own]), 1)
+            states = np.stack([new, y[:, own], u[:, own]], axis=-1)
+            visited[k].append(states[:, :_SAMPLED_REPLICATIONS].astype(np.int32))
 
+        x = np.tile(new, len(plans))
         share = people.undetected_share(x, y, u)
         risk = people.risk(share)
         year = people.draw_year(x, y, u, risk, codes)
@@ -159,8 +202,11 @@ def simulate(
         tallies[:, t] = group_tallies.sum(axis=0)
         costs[:, t] = group_costs.sum(axis=0)
         time_costs[:, t] = group_time_costs.sum(axis=0)
-        discounted_costs += weights[:, t] @ group_costs
+        discounted_costs += (np.repeat(weights[..., t].T, replications, axis=1) * group_costs).sum(axis=0)
         y, u = people.next_state(year)
-    return Sample(
-        tallies, costs, time_costs, discounted_costs, years_by_action / years, np.concatenate(visited, axis=1)
-    )
+
+    action_shares = years_by_action / (years * replications)
+    return [
+        Sample(tallies[own], costs[own], time_costs[own], discounted_costs[own], shares, np.hstack(states))
+        for own, shares, states in zip(own_runs, action_shares, visited, strict=True)
+    ]

@@ -191,9 +191,9 @@ class People:
     ) -> SimulatedYear:
         """Draws a year that begins with x hires, y staff and u undetected, under the actions with these codes."""
         stayers = y - self._draw(y, self._leave)
-        struck_hires = self._draw(x, risk)
+        new_in_all_hires = self._draw(x, risk)
         new_in_staff = self._draw(stayers, risk)
-        infected_hires = struck_hires + self._draw(x - struck_hires, self._prevalence)
+        infected_hires = new_in_all_hires + self._draw(x - new_in_all_hires, self._prevalence)
         carriers = u - self._draw(u, self._leave) if self._infection.persistent else np.zeros_like(u)
         healthy_hires = x - infected_hires
         healthy_staff = stayers - new_in_staff
@@ -216,7 +216,7 @@ class People:
         found = np.asarray(sum(part.positives for part in of_infected))
         missed = infected_hires + new_in_staff + carriers - found
         # This year's risk also strikes hires who came infected, and their infection is an old one.
-        new_in_hires = struck_hires * (1 - self._prevalence)
+        new_in_hires = new_in_all_hires * (1 - self._prevalence)
         new_found_at_hire = _expected_among(at_hire.positives, new_in_hires, infected_hires)
         new_found_in_routine = _expected_among(routine.positives, undetected_new, undetected)
         return SimulatedYear(
@@ -226,7 +226,7 @@ class People:
                 "false_positives": np.asarray(sum(part.positives for part in of_healthy)),
                 "found": found,
                 "missed": missed,
-                "infections": struck_hires + new_in_staff,
+                "infections": new_in_all_hires + new_in_staff,
                 "exposed": x + stayers,
                 "exposure_tests": exposed_new.people + exposed_old.people + exposed_healthy.people,
             },

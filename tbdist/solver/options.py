@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 
 from tbdist.model.validation import COUNT, Number, one_of, setting, validate
-from tbdist.solver.dp.strategy import Strategy
+from tbdist.solver.dp.strategy import CERTIFIED_GAP, ESTIMATED_GAP, Strategy
 
-CERTIFIED_GAP = 1e-6
-ESTIMATED_GAP = 1e-4
 FINEST_GAP = 1e-10
 
 
@@ -37,4 +35,4 @@ class SolverOptions:
         """Returns the gap to reach in a group that is solved by this strategy."""
         if self.gap is not None:
             return self.gap
-        return CERTIFIED_GAP if plan.is_certified else ESTIMATED_GAP
+        return CERTIFIED_GAP if plan.is_certified or plan.needs_certificate else ESTIMATED_GAP

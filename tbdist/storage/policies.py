@@ -28,7 +28,7 @@ UNMIXED_ROLE = "unmixed"
 _POLICY_TABLE = "policy.parquet"
 _TEXT_COLUMNS = ["group", "hire_test", "staff_test"]
 _SUBSET = (41, 5, 81)
-"""An estimated group's table has at most this many evenly spaced counts of current staff, hires and undetected."""
+"""A group too large for a lattice gets at most this many evenly spaced counts of staff, hires and undetected."""
 
 _KINDS: dict[str, Any] = {
     "table": TablePolicy,
@@ -102,12 +102,13 @@ def _state_table(catalogue: Catalogue, group: GroupSolution, policy: Policy) -> 
     """Returns the policy's tests in the states of the group's window."""
     window = group.window
     ranges = (window.current, window.new, (0, window.undetected))
-    sizes = window.shape if isinstance(policy, TablePolicy) else np.minimum(window.shape, _SUBSET)
+    table = policy.table if isinstance(policy, TablePolicy) and policy.table.shape == window.shape else None
+    sizes = np.minimum(window.shape, _SUBSET) if table is None else window.shape
     axes = [
         np.rint(np.linspace(*ends, size)).astype(np.int32) for ends, size in zip(ranges, sizes, strict=True)
     ]
     y, x, u = np.ix_(*axes)
-    codes = policy.table if isinstance(policy, TablePolicy) else policy.codes(x, y, u)
+    codes = policy.codes(x, y, u) if table is None else table
     y, x, u, codes = np.broadcast_arrays(y, x, u, codes)
     hire, staff = _tests_taken(catalogue, codes)
     columns = {

@@ -51,7 +51,7 @@ class Always(Policy):
 
 def simulated_tally(facility, policy):
     waits = [model.waits for model in group_models(TWO_TESTS, 0)]
-    sample = simulate(facility, waits, [policy, policy], SimulationOptions(10, 50), seed=0)
+    (sample,) = simulate(facility, waits, [(policy, policy)], SimulationOptions(10, 50), seed=0)
     return Tally.of(sample.tallies.sum(axis=(0, 1)))
 
 

@@ -267,7 +267,7 @@ def _record_bounds(pool: PolicyPool, mix: Mix, lower: float, error_estimate: flo
     upper = mix.cost + error_estimate
     if not (pool.on_grid or pool.minimised):
         problem = pool.run.problem
-        all_certified = all(strategy.is_certified for strategy in problem.strategies)
+        all_certified = all(map(pool.is_proved, range(len(problem.models))))
         pool.run.record("limits", lower, upper, all_certified and not problem.facility.has_contact)
     return lower, upper
 

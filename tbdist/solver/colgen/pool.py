@@ -25,7 +25,7 @@ from tbdist.solver.colgen.problem import check_growing_groups
 from tbdist.solver.colgen.run import GroupCall, Run
 from tbdist.solver.dp import spaces
 from tbdist.solver.dp.evaluate import codes_on_grid, evaluate, kernel_tolerance
-from tbdist.solver.dp.optimise import optimise
+from tbdist.solver.dp.optimise import by_moments, optimise
 from tbdist.solver.dp.strategy import Strategy
 from tbdist.solver.dp.value_iteration import StoppingRule
 from tbdist.solver.dp.window import is_tiny
@@ -46,11 +46,12 @@ class PolicyColumn:
 
     Attributes:
         policy: None if the column is from the grid.
-        tally: The policy's discounted tally, whose `error` is proved if the group is certified.
-        lower: A lower bound on the group's optimum at those prices. In an estimated group it is the estimate itself.
+        tally: The policy's discounted tally, with its `error`.
+        lower: A lower bound on the group's optimum at those prices. Unless `is_proved`, it is the estimate itself.
         error_estimate: That of `lower`, if it is an estimate.
         cut_short: The status of a solve that ran out of time or sweeps.
         is_finest: Whether no evaluation could have a smaller error. It is then mostly an allowance for rounding.
+        is_proved: Whether `lower` and `error` are.
     """
 
     policy: Policy | None
@@ -61,6 +62,7 @@ class PolicyColumn:
     sweeps: int = 0
     cut_short: str | None = None
     is_finest: bool = False
+    is_proved: bool = True
 
     @property
     def is_finished(self) -> bool:
@@ -79,18 +81,20 @@ def column_on_grid(model: GroupModel, strategy: Strategy, prices: Prices) -> Pol
 def column_in_full(
     model: GroupModel, strategy: Strategy, prices: Prices, stop: StoppingRule, accuracy: float
 ) -> PolicyColumn:
-    """Finds the group's best policy at these prices by its strategy, and evaluates it to that `accuracy`."""
-    grid = spaces.coarse_grid(model.dynamics, strategy.window)
+    """Finds the group's best policy at these prices, and evaluates it to that `accuracy`."""
     weights = model.weights(prices)
-    values, _ = grid.optimise(model, weights)
-    # With the evaluation's tolerance, both steps use the same tables.
-    best = optimise(model, strategy, weights, grid, values, stop, kernel_tolerance(model, accuracy))
-    if strategy.is_certified:
-        evaluated = evaluate(model, strategy, best.policy, accuracy)
+    best = by_moments(model, strategy, weights, stop.gap)
+    if best is None:
+        grid = spaces.coarse_grid(model.dynamics, strategy.window)
+        values, _ = grid.optimise(model, weights)
+        # With the evaluation's tolerance, both steps use the same tables.
+        best = optimise(model, strategy, weights, grid, values, stop, kernel_tolerance(model, accuracy))
+    evaluated = evaluate(model, strategy, best.policy, accuracy, best.mesh_level)
+    is_proved = best.mesh_level is None and evaluated.is_proved
+    if is_proved:
         lower = best.lower
         error_estimate = 0.0
     else:
-        evaluated = evaluate(model, strategy, best.policy, mesh_level=best.mesh_level)
         lower = float(evaluated.tally @ weights)
         error_estimate = (best.upper - best.lower) / 2
     return PolicyColumn(
@@ -102,6 +106,7 @@ def column_in_full(
         sweeps=best.sweeps,
         cut_short=best.status if best.status in (ROUND_LIMIT, TIME_LIMIT) else None,
         is_finest=strategy.is_certified and accuracy <= _FINEST_ACCURACY and not is_tiny(strategy.window),
+        is_proved=is_proved,
     )
 
 
@@ -174,7 +179,6 @@ class PolicyPool:
         self.measures = [MEASURES[LIMITED_MEASURES[name]] for name in names]
         self.columns: list[list[PolicyColumn]] = [[] for _ in run.problem.models]
         self.rounds: list[PricingRound] = []
-        self._is_certified = [strategy.is_certified for strategy in run.problem.strategies]
         self._gap_over_accuracy = [_FIRST_GAP_OVER_ACCURACY for _ in run.problem.models]
         self._objective = Prices() if minimised is None else Prices(0.0, **{minimised: 1.0})
         self._objective_weights = [model.weights(self._objective) for model in run.problem.models]
@@ -182,6 +186,10 @@ class PolicyPool:
     def warm_start_from(self, other: "PolicyPool") -> None:
         """Takes the columns of another pool of the same problem. A policy's tally holds for any limits."""
         self.columns = [list(columns) for columns in other.columns]
+
+    def is_proved(self, g: int) -> bool:
+        """Says whether all of a group's bounds so far are proved."""
+        return all(column.is_proved for column in self.columns[g])
 
     def is_met_today(self, limits: np.ndarray) -> bool:
         """Says whether today's policy is known to meet these limits."""
@@ -204,10 +212,10 @@ class PolicyPool:
                 yield g, float(chances[k]), self.columns[g][k]
 
     def proved_error(self, mix: Mix) -> np.ndarray:
-        """Returns the certified groups' part of the error in a mix's usage."""
+        """Returns the proved part of the error in a mix's usage."""
         error = np.zeros(len(self.names))
-        for g, chance, column in self.columns_in(mix):
-            if self._is_certified[g]:
+        for _, chance, column in self.columns_in(mix):
+            if column.is_proved:
                 error += chance * column.error[self.measures]
         return error
 
@@ -253,10 +261,10 @@ class PolicyPool:
         return np.array([self._usage(column) for column in self.columns[g]])
 
     def _costs(self, g: int) -> np.ndarray:
-        tallies = np.array([column.tally for column in self.columns[g]])
-        if self._is_certified[g]:
-            tallies += [column.error for column in self.columns[g]]
-        return tallies @ self._objective_weights[g]
+        tallies = [
+            column.tally + column.error if column.is_proved else column.tally for column in self.columns[g]
+        ]
+        return np.array(tallies) @ self._objective_weights[g]
 
     def _columns_in_full(self, groups: list[int], prices: Prices, gap: float) -> dict[int, PolicyColumn]:
         """Has these groups solve at the prices. A run that is started again asks the same, and finds them saved."""
@@ -266,7 +274,9 @@ class PolicyPool:
         in_turn = groups[::-1] if self.run.rounds % 2 else groups
         calls = {}
         for g in in_turn:
-            own_gap = gap if self._is_certified[g] else max(gap, _ESTIMATED_SHARE_OF_GAP * self.gap)
+            own_gap = (
+                gap if problem.strategies[g].is_certified else max(gap, _ESTIMATED_SHARE_OF_GAP * self.gap)
+            )
             accuracy = max(gap / self._gap_over_accuracy[g], _FINEST_ACCURACY)
             asked = (problem.models[g], problem.strategies[g], prices)
             stop = self.run.stopping_rule(own_gap)
@@ -285,7 +295,7 @@ class PolicyPool:
             self.run.columns += 1
 
     def _bound_of(self, g: int, column: PolicyColumn, prices: np.ndarray) -> GroupBound:
-        if self._is_certified[g]:
+        if column.is_proved:
             return GroupBound(column.lower, 0.0, self._usage(column), column.cut_short)
         # An estimated group's bound is for its usage with the margin, which is what the limit holds.
         margin = float(prices @ column.error[self.measures])
@@ -327,7 +337,7 @@ class PolicyPool:
         error_costs = {
             g: float(column.error @ self.run.problem.models[g].weights(prices))
             for g, column in columns.items()
-            if self._is_certified[g]
+            if self.run.problem.strategies[g].is_certified
         }
         if allowed <= 0 or sum(error_costs.values()) <= 1.5 * allowed:
             return

@@ -7,11 +7,12 @@ The master gives the states' values W. Each group then prices its columns, and r
 is negative. When no group has one, W is optimal on the grids.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from tbdist.engine import MANY_GROUPS, for_each_group
+from tbdist.engine import MANY_GROUPS
 from tbdist.model.group_model import GroupModel
 from tbdist.model.limits import Prices
 from tbdist.solver.colgen.master import StateColumns
@@ -44,33 +45,46 @@ class PricedColumns:
         return StateColumns(self.columns.rows[new], self.columns.costs[new], self.columns.transitions[new])
 
 
-def generate_columns(run: Run) -> tuple[list[np.ndarray], str | None]:
+def _first_columns(run: Run, proved_costs: Mapping[int, float]) -> list[PricedColumns]:
+    """Returns a column for each row. A group that is proved already has one row, whose column is its whole policy."""
+    groups = run.problem.groups
+    rest = {g: group for g, group in enumerate(groups) if g not in proved_costs}
+    if len(groups) >= MANY_GROUPS and run.problem.options.method != "paper":
+        # The master's rounds are serial work, so many groups bring it columns that one round can confirm.
+        first = dict(run.engine.run(optimal_columns, {g: (g, group) for g, group in rest.items()}))
+    else:
+        first = dict(run.engine.run(_pricing(run), {g: (g, (*group, None)) for g, group in rest.items()}))
+    for g, cost in proved_costs.items():
+        first[g] = _lasting_columns(np.array([cost]), start=np.ones(1))
+    return [first[g] for g in range(len(groups))]
+
+
+def _pricing(run: Run) -> Callable[..., PricedColumns]:
+    return price_as_in_paper if run.problem.options.method == "paper" else price_grid
+
+
+def generate_columns(run: Run, proved_costs: Mapping[int, float]) -> tuple[dict[int, np.ndarray], str | None]:
     """Runs rounds until no column improves the master.
 
-    Returns each group's last values, and the run's status if its time or its rounds ran out first.
+    Returns the last values of each group that is not among the proved, and the run's status if its time or its rounds
+    ran out first.
     """
     groups = run.problem.groups
     is_paper = run.problem.options.method == "paper"
-    price = price_as_in_paper if is_paper else price_grid
-
-    if len(groups) >= MANY_GROUPS and not is_paper:
-        # The master's rounds are serial work, so many groups bring it columns that one round can confirm.
-        first = for_each_group(run.engine, optimal_columns, groups)
-    else:
-        first = for_each_group(run.engine, price, [(model, strategy, None) for model, strategy in groups])
+    first = _first_columns(run, proved_costs)
     known_keys = [set(priced.keys) for priced in first]
     starts = [priced.start for priced in first]
     run.columns += sum(len(priced.columns) for priced in first)
     changed = run.master.open([priced.columns for priced in first], run.problem.facility.discount, is_paper)
     del first  # the columns of many groups are large
 
-    values = [changed[g] for g in range(len(groups))]
-    uppers = [0.0] * len(groups)
-    lowers = [0.0] * len(groups)
+    uppers = [float(changed.pop(g)[0]) if g in proved_costs else 0.0 for g in range(len(groups))]
+    lowers = list(uppers)
+    values = dict(changed)
     while True:
         run.rounds += 1
         run.check_solver()
-        answers = dict(run.engine.run(price, {g: (g, (*groups[g], values[g])) for g in changed}))
+        answers = dict(run.engine.run(_pricing(run), {g: (g, (*groups[g], values[g])) for g in changed}))
         new = {}
         for g, priced in sorted(answers.items()):
             uppers[g] = float(starts[g] @ values[g])
@@ -89,8 +103,7 @@ def generate_columns(run: Run) -> tuple[list[np.ndarray], str | None]:
 
         run.columns += sum(len(columns) for columns in new.values())
         changed = run.master.add(new)
-        for g, group_values in changed.items():
-            values[g] = group_values
+        values |= changed
 
 
 def price_grid(model: GroupModel, strategy: Strategy, values: np.ndarray | None) -> PricedColumns:
@@ -117,8 +130,14 @@ def optimal_columns(model: GroupModel, strategy: Strategy) -> PricedColumns:
     """Returns a first column at each node that follows the group's best policy on the grid from there, for ever."""
     grid = spaces.coarse_grid(model.dynamics, strategy.window)
     values, _ = grid.optimise(model, model.weights(Prices()))
-    columns = StateColumns(np.arange(grid.size), values.ravel(), np.zeros((grid.size, 0)))
-    return PricedColumns(columns, [], grid.start.ravel(), 0.0)
+    return _lasting_columns(values.ravel(), grid.start.ravel())
+
+
+def _lasting_columns(costs: np.ndarray, start: np.ndarray) -> PricedColumns:
+    """Returns a column for each row, whose cost covers all later years."""
+    return PricedColumns(
+        StateColumns(np.arange(len(costs)), costs, np.zeros((len(costs), 0))), [], start, 0.0
+    )
 
 
 def price_as_in_paper(model: GroupModel, strategy: Strategy, values: np.ndarray | None) -> PricedColumns:

@@ -9,13 +9,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from tbdist.engine import Checkpoint, Engine, NoteKeeper, Round
+from tbdist.model.limits import is_within
 from tbdist.model.notes import SolverSwitch
 from tbdist.solver.colgen.master import Master
 from tbdist.solver.colgen.problem import Problem
 from tbdist.solver.dp.value_iteration import StoppingRule
 from tbdist.solver.status import ROUND_LIMIT, TIME_LIMIT
-
-_ROUNDING = 1e-9
 
 
 class GroupCall(NamedTuple):
@@ -62,7 +61,7 @@ class Run:
         """Says whether today's policy meets these yearly limits. If so they are feasible, whatever the rounds show."""
         if self.used_today is None:
             return False
-        return all(self.used_today(name) <= limit * (1 + _ROUNDING) for name, limit in limits.items())
+        return all(is_within(self.used_today(name), limit) for name, limit in limits.items())
 
     @property
     def notes(self) -> list[str]:

@@ -11,7 +11,7 @@ from tbdist.model.limits import LIMITED_MEASURES
 from tbdist.model.policies import Mixture, Policy
 from tbdist.model.tally import MEASURES
 from tbdist.solver.colgen.choice import stopped_search
-from tbdist.solver.colgen.finish import finish_groups
+from tbdist.solver.colgen.finish import finish_groups, prove_groups
 from tbdist.solver.colgen.infeasible import explain
 from tbdist.solver.colgen.limited import BoundedMix, LimitedSolver, UnreachableLimitsError
 from tbdist.solver.colgen.pool import PolicyColumn, PolicyPool
@@ -19,7 +19,7 @@ from tbdist.solver.colgen.pricing import generate_columns
 from tbdist.solver.colgen.problem import Problem, certified_if_affordable
 from tbdist.solver.colgen.run import Run
 from tbdist.solver.dp.evaluate import evaluate
-from tbdist.solver.dp.strategy import CERTIFIED
+from tbdist.solver.dp.strategy import CERTIFIED, ESTIMATED
 from tbdist.solver.optimum import GroupSolution, LimitResult, Optimum, Unmixed
 from tbdist.solver.status import OPTIMAL, STALLED, relative_gap
 
@@ -30,8 +30,10 @@ _LONGEST_FALLBACK_SECONDS = 20
 
 def solve_unlimited(run: Run) -> Optimum:
     """Finds each group's optimal policy. The gap holds in every group."""
-    values, cut_short = generate_columns(run)
-    groups = finish_groups(run, values, cut_short)
+    solved = prove_groups(run)
+    values, cut_short = generate_columns(run, {g: group.objective for g, group in solved.items()})
+    solved |= finish_groups(run, values, cut_short)
+    groups = [solved[g] for g in range(len(solved))]
     lower = sum(group.lower_bound or 0.0 for group in groups)
     upper = sum(group.upper_bound or 0.0 for group in groups)
     unfinished = [group.status for group in groups if not group.is_finished]
@@ -96,7 +98,7 @@ def _unlimited_if_within(run: Run, limits: Mapping[str, float]) -> Optimum | Non
     """Returns the optimum without the limits, if it meets them all the same."""
     optimum = solve_unlimited(run)
     calls = [
-        (model, replace(strategy, method=group.method), group.policy, _SLACK_ACCURACY)
+        (model, strategy, group.policy, _SLACK_ACCURACY)
         for (model, strategy), group in zip(run.problem.groups, optimum.groups, strict=True)
     ]
     evaluated = for_each_group(run.engine, evaluate, calls)
@@ -184,7 +186,7 @@ def _group_solution(pool: PolicyPool, result: BoundedMix, g: int) -> GroupSoluti
         lower_bound=None,
         upper_bound=None,
         status=result.status,
-        method=strategy.method,
+        method=CERTIFIED if pool.is_proved(g) else ESTIMATED,
         window=strategy.window,
         sweeps=sum(column.sweeps for column in columns),
     )

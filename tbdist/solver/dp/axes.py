@@ -149,6 +149,17 @@ def next_means(dynamics: Dynamics, x: float, y: float, u: float) -> tuple[float,
     return float(next_y), float(next_u)
 
 
+def mean_path(dynamics: Dynamics, hires: float, years: int) -> tuple[list[float], list[float]]:
+    """Returns the expected staff and undetected at the start and after each year, when most is missed."""
+    staff = [float(dynamics.headcount)]
+    undetected = [0.0]
+    for _ in range(years):
+        y, u = next_means(dynamics, hires, staff[-1], undetected[-1])
+        staff.append(y)
+        undetected.append(u)
+    return staff, undetected
+
+
 @lru_cache(maxsize=4096)
 def _share_scales(dynamics: Dynamics, window: Window) -> tuple[float, float]:
     """Returns the share t up to which nodes are evenly spaced, and the highest t. Both follow the mean path."""

@@ -13,7 +13,7 @@ import numpy as np
 from tbdist.model.catalogue import UNTESTED, split_code
 from tbdist.model.dynamics import Dynamics, hires_distribution
 from tbdist.model.group_model import GroupModel, States
-from tbdist.solver.dp.axes import graded_nodes, next_means
+from tbdist.solver.dp.axes import graded_nodes, mean_path
 from tbdist.solver.dp.evaluate import codes_on_grid
 from tbdist.solver.dp.grid import MOST_POLICY_ITERATIONS, Grid
 from tbdist.solver.dp.window import Window
@@ -86,21 +86,10 @@ def _hire_nodes(dynamics: Dynamics) -> tuple[np.ndarray, np.ndarray]:
     return nodes, chances @ interpolation_matrix(nodes, counts, len(nodes))
 
 
-def _mean_path(dynamics: Dynamics, hires: float) -> tuple[list[float], list[float]]:
-    """Returns the expected staff and undetected in each year, when most is missed."""
-    staff = [float(dynamics.headcount)]
-    undetected = [0.0]
-    for _ in range(_PATH_YEARS):
-        y, u = next_means(dynamics, hires, staff[-1], undetected[-1])
-        staff.append(y)
-        undetected.append(u)
-    return staff, undetected
-
-
 def _state_nodes(dynamics: Dynamics, hires: float) -> tuple[np.ndarray, np.ndarray]:
     """Returns whole counts of staff and of undetected. Steps in both grow with the count."""
-    staff, undetected = _mean_path(dynamics, hires)
-    staff_without_spread, _ = _mean_path(replace(dynamics, spread=0.0), hires)
+    staff, undetected = mean_path(dynamics, hires, _PATH_YEARS)
+    staff_without_spread, _ = mean_path(replace(dynamics, spread=0.0), hires, _PATH_YEARS)
     low = min(staff)
     high = dynamics.headcount
     if dynamics.is_hiring:

@@ -1,7 +1,7 @@
 """Policy evaluation: the expected discounted tally of any policy in one group.
 
-`evaluate` does it in full, on the group's lattice or on meshes, and gives the error. `policy_on_grid` and
-`codes_on_grid` give a quick figure from a grid.
+`evaluate` does it in full, and gives the error. It uses moments where the policy's values are nearly a polynomial, and
+else the group's lattice or meshes. `policy_on_grid` and `codes_on_grid` give a quick figure from a grid.
 """
 
 from collections.abc import Sequence
@@ -12,15 +12,20 @@ import numpy as np
 
 from tbdist.model.group_model import GroupModel
 from tbdist.model.policies import GroupPolicy, Policy, Schedule, components
+from tbdist.model.tally import MEASURES
 from tbdist.solver.dp import spaces
 from tbdist.solver.dp.correction import CoarseCorrection
-from tbdist.solver.dp.grid import Grid
+from tbdist.solver.dp.grid import DenseSpace
+from tbdist.solver.dp.moment_proof import prove_tally
 from tbdist.solver.dp.occupancy import Occupancy
+from tbdist.solver.dp.policies import TablePolicy
+from tbdist.solver.dp.polynomial_grid import is_unclipped
 from tbdist.solver.dp.spaces import Space
 from tbdist.solver.dp.strategy import Strategy
 from tbdist.solver.dp.transitions import quadrature_error
 from tbdist.solver.dp.window import Window, is_tiny
 
+DEFAULT_ACCURACY = 1e-6
 SLOW_SECONDS = 0.4
 """Where a certificate would take longer than this, a schedule is evaluated on meshes."""
 
@@ -29,6 +34,10 @@ _MESH_RESIDUAL = 1e-5
 _MESH_RESIDUAL_ERROR = 2e-6
 _MESHES_AGREE = 1e-4
 _FINEST_MESH_LEVEL = 3
+_POLYNOMIALS_AGREE = 3e-6
+_MISSED_OVER_COST = 10
+"""Missed infections feel transmission far more than the cost does, and may be that much less accurate."""
+_PROVED_OVER_ACCURACY = 5
 
 
 @dataclass(frozen=True)
@@ -44,7 +53,7 @@ def evaluate(
     model: GroupModel,
     strategy: Strategy,
     policy: GroupPolicy,
-    accuracy: float = 1e-6,
+    accuracy: float = DEFAULT_ACCURACY,
     mesh_level: int | None = None,
 ) -> PolicyTally:
     """Returns the tally of a policy or a mixture.
@@ -76,12 +85,48 @@ def _evaluate_pure(
     if is_tiny(window):
         tally = policy_on_grid(spaces.every_state_grid(model.dynamics, window), model, policy)
         return PolicyTally(tally, _EXACT_GRID_ERROR * tally)
+    by_moments = _by_moments(model, strategy, policy, accuracy)
+    if by_moments is not None:
+        return by_moments
     # A schedule has no kinks, so a mesh is within about 1e-5 of what would take the lattice seconds.
     is_slow_schedule = isinstance(policy, Schedule) and strategy.seconds > SLOW_SECONDS
     if not strategy.is_certified or (is_slow_schedule and not strategy.needs_certificate):
         return _on_meshes(model, window, policy, mesh_level)
     lattice = spaces.lattice(model.dynamics, window, kernel_tolerance(model, accuracy))
     return _on_space(lattice, model, window, policy, accuracy, spaces.rough_lattice(model.dynamics, window))
+
+
+def _by_moments(model: GroupModel, strategy: Strategy, policy: Policy, accuracy: float) -> PolicyTally | None:
+    """Evaluates a policy that looks at neither y nor u. Returns None for another, or if it is not accurate enough."""
+    if isinstance(policy, Schedule) and not (strategy.needs_certificate and strategy.is_certified):
+        return on_polynomial_grid(model, policy, 2, _POLYNOMIALS_AGREE)
+    if not (strategy.tries_moments and isinstance(policy, TablePolicy)) or policy.by_hires is None:
+        return None
+    first, last = strategy.window.new
+    codes = policy.codes(np.arange(first, last + 1), 0, 0)
+    error = (
+        _PROVED_OVER_ACCURACY * min(accuracy, DEFAULT_ACCURACY) if strategy.is_certified else _MESHES_AGREE
+    )
+    bounds = prove_tally(model, strategy.window, codes, error)
+    if bounds is None:
+        return None
+    reach = np.maximum(bounds.upper - bounds.estimate, bounds.estimate - bounds.lower)
+    return PolicyTally(np.maximum(bounds.estimate, 0.0), reach)
+
+
+def on_polynomial_grid(model: GroupModel, schedule: Schedule, level: int, error: float) -> PolicyTally | None:
+    """Evaluates a schedule on the polynomial grid of a level. Returns None unless the level below is that near."""
+    if not is_unclipped(model.dynamics):
+        return None
+    coarse, fine = (
+        policy_on_grid(spaces.polynomial_grid(model.dynamics, each), model, schedule)
+        for each in (level - 1, level)
+    )
+    change = np.abs(fine - coarse)
+    missed = MEASURES["missed"]
+    cost_agrees = change @ model.unit_costs <= error * (fine @ model.unit_costs)
+    missed_agrees = change[missed] <= _MISSED_OVER_COST * error * fine[missed]
+    return PolicyTally(fine, change, is_proved=False) if cost_agrees and missed_agrees else None
 
 
 def _on_space(
@@ -119,7 +164,7 @@ def _on_meshes(model: GroupModel, window: Window, policy: Policy, last_level: in
 
 
 def policy_on_grid(
-    grid: Grid, model: GroupModel, policy: GroupPolicy, years: int | None = None
+    grid: DenseSpace, model: GroupModel, policy: GroupPolicy, years: int | None = None
 ) -> np.ndarray:
     """Returns the discounted tally on a grid. With `years`, returns the plain yearly mean over that many."""
     tally = np.zeros_like(model.unit_costs)
@@ -132,19 +177,19 @@ def policy_on_grid(
     return tally
 
 
-def codes_on_grid(grid: Grid, model: GroupModel, codes: np.ndarray) -> np.ndarray:
+def codes_on_grid(grid: DenseSpace, model: GroupModel, codes: np.ndarray) -> np.ndarray:
     """Returns the discounted tally on a grid, when each state takes the action in `codes` every year."""
     return np.maximum(_discounted_tally(grid, model, [codes], grid.start), 0.0)
 
 
-def _cycle_of(policy: Policy, grid: Grid) -> list[np.ndarray]:
+def _cycle_of(policy: Policy, grid: DenseSpace) -> list[np.ndarray]:
     """Returns the action codes on the grid for each year of the policy's period."""
     states = grid.states
     return [policy.codes(states.x, states.y, states.u, year) for year in range(1, policy.period + 1)]
 
 
 def _discounted_tally(
-    grid: Grid, model: GroupModel, cycle: Sequence[np.ndarray], start: np.ndarray
+    grid: DenseSpace, model: GroupModel, cycle: Sequence[np.ndarray], start: np.ndarray
 ) -> np.ndarray:
     steps = [model.discount * grid.transitions(codes) for codes in cycle]
     one_cycle = reduce(np.matmul, steps)
@@ -154,7 +199,9 @@ def _discounted_tally(
     return _tally_of(grid, model, cycle, masses)
 
 
-def _yearly_mean_tally(grid: Grid, model: GroupModel, cycle: Sequence[np.ndarray], years: int) -> np.ndarray:
+def _yearly_mean_tally(
+    grid: DenseSpace, model: GroupModel, cycle: Sequence[np.ndarray], years: int
+) -> np.ndarray:
     steps = [grid.transitions(codes) for codes in cycle]
     masses = [np.zeros(grid.size) for _ in cycle]
     mass = grid.start.ravel()
@@ -165,7 +212,7 @@ def _yearly_mean_tally(grid: Grid, model: GroupModel, cycle: Sequence[np.ndarray
 
 
 def _tally_of(
-    grid: Grid, model: GroupModel, cycle: Sequence[np.ndarray], masses: Sequence[np.ndarray]
+    grid: DenseSpace, model: GroupModel, cycle: Sequence[np.ndarray], masses: Sequence[np.ndarray]
 ) -> np.ndarray:
     """Returns the tally when each year of the cycle has that mass on the grid's nodes."""
     tally = np.zeros_like(model.unit_costs)

@@ -4,6 +4,7 @@ It gives the master its columns, the finer spaces their first values, and their 
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -22,36 +23,20 @@ _NEGLIGIBLE = 1e-11
 _NEGLIGIBLE_IF_INEXACT = 1e-7
 
 
-class Grid:
-    """A `Space`. With linear interpolation it is a true MDP. Cubic is more accurate, but has negative weights.
+class DenseSpace(ABC):
+    """A `Space` whose transitions between its nodes (y, t) are written out.
 
     Attributes:
-        width: That of the interpolation's stencil, `LINEAR` or `CUBIC`.
-        is_exact: Whether every state of the window is a node, so that nothing is interpolated.
-        size: The number of nodes (y, t).
+        size: The number of those nodes.
     """
 
-    def __init__(
-        self, dynamics: Dynamics, window: Window, axes: Axes, width: int, is_exact: bool = False
-    ) -> None:
+    def __init__(self, dynamics: Dynamics, axes: Axes, start: np.ndarray) -> None:
         self.dynamics = dynamics
-        self.window = window
         self.axes = axes
-        self.width = width
-        self.is_exact = is_exact
         self.states = axes.states(dynamics)
-        self.start = axes.start(dynamics, width)
+        self.start = start
         self.size = math.prod(axes.shape)
         self._tensors: dict[int, np.ndarray] = {}
-
-    @classmethod
-    def of_every_state(cls, dynamics: Dynamics, window: Window) -> "Grid":
-        """Returns the exact grid of a small window."""
-        return cls(dynamics, window, every_state_axes(dynamics, window), LINEAR, is_exact=True)
-
-    def with_dynamics(self, dynamics: Dynamics) -> "Grid":
-        """Returns a grid with the same nodes, for slightly different dynamics."""
-        return Grid(dynamics, self.window, self.axes, self.width, self.is_exact)
 
     @property
     def nbytes(self) -> float:
@@ -61,22 +46,12 @@ class Grid:
     def tensor(self, action: int) -> np.ndarray:
         """Returns an action's transition probabilities, as [y, x, t, next node]."""
         if action not in self._tensors:
-            tensor = self._build_tensor(action).reshape(*self.states.shape, self.size)
-            if self.width == LINEAR:
-                # Dropped here and not in the LP, so that the master and the pricing see the same numbers.
-                tensor[tensor < (_NEGLIGIBLE if self.is_exact else _NEGLIGIBLE_IF_INEXACT)] = 0.0
-            self._tensors[action] = tensor / tensor.sum(axis=-1, keepdims=True)
+            self._tensors[action] = self._build_tensor(action)
         return self._tensors[action]
 
+    @abstractmethod
     def _build_tensor(self, action: int) -> np.ndarray:
-        if self.is_exact:
-            return exact_transitions(self.dynamics, self.window, self.states, action)
-        points = transition_quadrature(self.dynamics, self.window, self.states, action, self.width)
-        state, point = np.nonzero(np.abs(points.chance) > _NEGLIGIBLE)
-        index, weights = self.axes.locate(points.y[state, point], points.u[state, point], self.width)
-        index += state * self.size
-        weights *= points.chance[state, point]
-        return np.bincount(index.ravel(), weights.ravel(), minlength=len(points.y) * self.size)
+        """Computes what `tensor` returns."""
 
     def expect(self, values: np.ndarray, action: int) -> np.ndarray:
         """Returns next year's expected value from each state."""
@@ -110,6 +85,49 @@ class Grid:
             chance = np.broadcast_to((codes == action) * self.axes.x_weights[:, None], self.states.shape)
             total = total + np.einsum("yxt,yxt...->yt...", chance, of_action(action))
         return total.reshape(self.size, *total.shape[2:])
+
+
+class Grid(DenseSpace):
+    """With linear interpolation it is a true MDP. Cubic is more accurate, but has negative weights.
+
+    Attributes:
+        width: That of the interpolation's stencil, `LINEAR` or `CUBIC`.
+        is_exact: Whether every state of the window is a node, so that nothing is interpolated.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, window: Window, axes: Axes, width: int, is_exact: bool = False
+    ) -> None:
+        super().__init__(dynamics, axes, axes.start(dynamics, width))
+        self.window = window
+        self.width = width
+        self.is_exact = is_exact
+
+    @classmethod
+    def of_every_state(cls, dynamics: Dynamics, window: Window) -> "Grid":
+        """Returns the exact grid of a small window."""
+        return cls(dynamics, window, every_state_axes(dynamics, window), LINEAR, is_exact=True)
+
+    def with_dynamics(self, dynamics: Dynamics) -> "Grid":
+        """Returns a grid with the same nodes, for slightly different dynamics."""
+        return Grid(dynamics, self.window, self.axes, self.width, self.is_exact)
+
+    def _build_tensor(self, action: int) -> np.ndarray:
+        tensor = self._chances(action).reshape(*self.states.shape, self.size)
+        if self.width == LINEAR:
+            # Dropped here and not in the LP, so that the master and the pricing see the same numbers.
+            tensor[tensor < (_NEGLIGIBLE if self.is_exact else _NEGLIGIBLE_IF_INEXACT)] = 0.0
+        return tensor / tensor.sum(axis=-1, keepdims=True)
+
+    def _chances(self, action: int) -> np.ndarray:
+        if self.is_exact:
+            return exact_transitions(self.dynamics, self.window, self.states, action)
+        points = transition_quadrature(self.dynamics, self.window, self.states, action, self.width)
+        state, point = np.nonzero(np.abs(points.chance) > _NEGLIGIBLE)
+        index, weights = self.axes.locate(points.y[state, point], points.u[state, point], self.width)
+        index += state * self.size
+        weights *= points.chance[state, point]
+        return np.bincount(index.ravel(), weights.ravel(), minlength=len(points.y) * self.size)
 
     def greedy(
         self, model: GroupModel, weights: np.ndarray, values: np.ndarray

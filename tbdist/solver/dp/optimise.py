@@ -1,7 +1,8 @@
 """Finds one group's best policy at given prices, with bounds on its cost.
 
-A certified group is solved on the lattice of all its states, and its bounds are proved. An estimated group is solved
-on finer and finer meshes, and its bounds allow for what the last meshes differ by.
+`by_moments` is tried first, and its bounds are proved. Failing that, a certified group is solved on the lattice of all
+its states, with proved bounds too. An estimated group is solved on finer and finer meshes, and its bounds allow for
+what the last meshes differ by.
 """
 
 import math
@@ -16,14 +17,17 @@ from tbdist.solver.dp import spaces
 from tbdist.solver.dp.bellman import BellmanOperator
 from tbdist.solver.dp.correction import CoarseCorrection, Interpolation
 from tbdist.solver.dp.grid import Grid, best_actions
+from tbdist.solver.dp.moment_proof import prove_optimum
 from tbdist.solver.dp.policies import TablePolicy
-from tbdist.solver.dp.strategy import Strategy
+from tbdist.solver.dp.strategy import CERTIFIED_GAP, Strategy, too_large_to_certify
 from tbdist.solver.dp.transitions import quadrature_error
 from tbdist.solver.dp.value_iteration import StoppingRule, ValueIteration
 from tbdist.solver.dp.window import Window
 from tbdist.solver.status import OPTIMAL, STALLED
 
 _FINEST_MESH_LEVEL = 6
+_MOMENTS_AIM = CERTIFIED_GAP / 5
+"""A higher degree costs milliseconds, and narrow bounds let a sweep's neighbouring jobs share them."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class BestPolicy:
         value: The best estimate of the optimum.
         lower: No policy costs less.
         upper: `policy` costs no more.
-        mesh_level: That of the last mesh, if the group is estimated.
+        mesh_level: That of the last mesh, if the bounds are estimates.
     """
 
     policy: Policy
@@ -43,7 +47,23 @@ class BestPolicy:
     upper: float
     status: str
     sweeps: int
-    mesh_level: int = 0
+    mesh_level: int | None = None
+
+
+def by_moments(model: GroupModel, strategy: Strategy, weights: np.ndarray, gap: float) -> BestPolicy | None:
+    """Does `optimise` by the proof from moments, with no grid. Returns None where that does not reach the gap."""
+    if not strategy.tries_moments:
+        return None
+    window = strategy.window
+    proof = prove_optimum(model, window, weights, gap, aim=min(gap, _MOMENTS_AIM))
+    if proof is None:
+        return None
+    table = proof.codes[None, :, None]
+    if strategy.is_certified:
+        # A run's files then list every state, as they would after a solve on the lattice.
+        table = np.broadcast_to(table, window.shape).copy()
+    policy = TablePolicy(window.new[0], window.current[0], table)
+    return BestPolicy(policy, proof.estimate, proof.lower, proof.upper, OPTIMAL, sweeps=0)
 
 
 def optimise(
@@ -61,6 +81,8 @@ def optimise(
     """
     if strategy.is_certified:
         return _on_lattice(model, strategy.window, weights, grid, values, stop, kernel_tolerance)
+    if strategy.needs_certificate:
+        raise too_large_to_certify(model, strategy)
     return _on_meshes(model, strategy.window, weights, grid, values, stop)
 
 

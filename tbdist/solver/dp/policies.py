@@ -4,6 +4,7 @@ Their fields are stored by name in a run's files.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,10 @@ from tbdist.solver.numerics.interpolation import CUBIC, clamped_stencil, interpo
 
 @dataclass(frozen=True, eq=False)
 class TablePolicy(Policy):
-    """An action for every state of a window, as `table[y, x, u]`. Outside, the nearest state's holds."""
+    """An action for every state of a window, as `table[y, x, u]`. Outside, the nearest state's holds.
+
+    So a policy that looks only at the hires needs only one y and one u.
+    """
 
     first_new: int
     first_current: int
@@ -28,6 +32,12 @@ class TablePolicy(Policy):
             for offset, length in zip(offsets, self.table.shape, strict=True)
         ]
         return self.table[tuple(index)]
+
+    @cached_property
+    def by_hires(self) -> np.ndarray | None:
+        """The code at each number of hires, if the policy looks at nothing else."""
+        first = self.table[:1, :, :1]
+        return first.ravel() if (self.table == first).all() else None
 
 
 @dataclass(frozen=True, eq=False)

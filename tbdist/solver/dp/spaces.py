@@ -17,6 +17,7 @@ from tbdist.solver.dp.axes import Axes, graded_axes
 from tbdist.solver.dp.grid import Grid
 from tbdist.solver.dp.lattice import BlendedLattice, Lattice
 from tbdist.solver.dp.mesh import Mesh
+from tbdist.solver.dp.polynomial_grid import PolynomialGrid
 from tbdist.solver.dp.window import Window, is_tiny
 from tbdist.solver.numerics.interpolation import CUBIC, LINEAR
 
@@ -66,6 +67,11 @@ def smooth_grid(dynamics: Dynamics, window: Window) -> Grid:
     if is_tiny(window):
         return every_state_grid(dynamics, window)
     return _cached(_smooth_grid, dynamics, window)
+
+
+def polynomial_grid(dynamics: Dynamics, level: int) -> PolynomialGrid:
+    """Returns the polynomial grid of that level."""
+    return _cached(PolynomialGrid, dynamics, level)
 
 
 def lattice(dynamics: Dynamics, window: Window, tolerance: float) -> Lattice:

@@ -1,4 +1,4 @@
-"""Chooses how a group is solved: certified on the lattice of all its states, or estimated on a mesh.
+"""Chooses how a group is solved where moments prove nothing: certified on its lattice, or estimated on a mesh.
 
 The choice goes by the time and memory that a certificate would take. They are predicted from fixed rates, and not
 measured on the spot, so that every machine chooses alike.
@@ -13,10 +13,14 @@ from tbdist.model.dynamics import Dynamics
 from tbdist.model.group_model import GroupModel
 from tbdist.solver.dp.band_sizes import band_sizes
 from tbdist.solver.dp.lattice import band_ranges, band_type
+from tbdist.solver.dp.moment_proof import is_in_scope, prove_optimum
 from tbdist.solver.dp.window import Window, horizon, is_tiny, stated_window, tight_window
 
 CERTIFIED = "certified"
 ESTIMATED = "estimated"
+
+CERTIFIED_GAP = 1e-6
+ESTIMATED_GAP = 1e-4
 
 AUTO_SECONDS = 3.0
 AUTO_MEGABYTES = 450.0
@@ -39,6 +43,7 @@ class Strategy:
         seconds: What a certificate would take on one core, whichever the method.
         megabytes: The memory that a certificate would take.
         needs_certificate: Whether the user asked for one, so that no evaluation may take a short cut.
+        tries_moments: Whether the proof from moments comes first.
     """
 
     method: str
@@ -46,10 +51,11 @@ class Strategy:
     seconds: float
     megabytes: float
     needs_certificate: bool = False
+    tries_moments: bool = False
 
     @property
     def is_certified(self) -> bool:
-        """Whether the group's bounds are proved."""
+        """Whether the group has a lattice, so that its bounds are proved whatever its moments give."""
         return self.method == CERTIFIED
 
     @property
@@ -61,12 +67,29 @@ class Strategy:
 def strategy_for(model: GroupModel, certify: str, memory_mb: float) -> Strategy:
     """Chooses a group's strategy. `certify` and `memory_mb` are the solver's options of those names.
 
-    A tiny group is always certified. Others are certified on all of their stated window if that is affordable, or
-    else on the part of it that they can reach.
-
     Raises:
-        InputError: `certify` is `always`, but the certificate does not fit in `memory_mb`.
+        InputError: `certify` is `always`, but the lattice does not fit in `memory_mb`, and moments prove nothing.
     """
+    strategy = _lattice_or_mesh(model, certify, memory_mb)
+    strategy = replace(strategy, tries_moments=certify != "never" and is_in_scope(model, strategy.window))
+    needs_moments = strategy.needs_certificate and not strategy.is_certified
+    if needs_moments and not prove_optimum(
+        model, strategy.window, model.unit_costs, CERTIFIED_GAP, CERTIFIED_GAP
+    ):
+        raise too_large_to_certify(model, strategy)
+    return strategy
+
+
+def too_large_to_certify(model: GroupModel, strategy: Strategy) -> InputError:
+    return InputError(
+        f"solver.certify is always, but group {model.name!r} has {strategy.window.states:,} states, which need "
+        f"at least {strategy.megabytes:,.0f} MB and {strategy.seconds:,.0f} s. That is more than solver.memory_mb, "
+        "and the proof from moments does not reach the gap there. Raise it, or use solver.certify=auto."
+    )
+
+
+def _lattice_or_mesh(model: GroupModel, certify: str, memory_mb: float) -> Strategy:
+    """A tiny group always has a lattice. Others have one of their stated window, or of the part that they can reach."""
     dynamics = model.dynamics
     years = horizon(model.discount)
     tests = (model.hire_tests, model.staff_tests)
@@ -81,13 +104,9 @@ def strategy_for(model: GroupModel, certify: str, memory_mb: float) -> Strategy:
             return replace(strategy, needs_certificate=True)
         if certify == "auto" and strategy.seconds <= AUTO_SECONDS and strategy.megabytes <= AUTO_MEGABYTES:
             return strategy
-    if certify == "always":
-        raise InputError(
-            f"solver.certify is always, but group {model.name!r} has {tight.window.states:,} states, which need "
-            f"at least {tight.megabytes:,.0f} MB and {tight.seconds:,.0f} s; solver.memory_mb is {memory_mb:,.0f}. "
-            "Raise that, or use solver.certify=auto."
-        )
-    return tight if is_tiny(tight.window) else replace(tight, method=ESTIMATED)
+    if is_tiny(tight.window):
+        return tight
+    return replace(tight, method=ESTIMATED, needs_certificate=certify == "always")
 
 
 @lru_cache(maxsize=16384)

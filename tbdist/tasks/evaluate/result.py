@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from tbdist.evaluation.evaluator import Evaluator, is_within
+from tbdist.evaluation.evaluator import Evaluator
 from tbdist.experiment.experiment import Experiment
-from tbdist.model.limits import LIMITED_MEASURES
+from tbdist.model.limits import LIMITED_MEASURES, is_within
 from tbdist.model.policies import GroupPolicy, Plan, Schedule
 from tbdist.model.tally import Tally
 from tbdist.reports.page import Page

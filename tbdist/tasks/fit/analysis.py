@@ -98,7 +98,7 @@ def _fitted_groups(
             chance_true_if_confirmed=float(true_confirmed[g] / confirmed[g]),
             is_mostly_prior=bool(is_mostly_prior[g]),
             has_data=bool(has_data[g]),
-            is_required=bool(allowed.has_routine_test[list(blocks[g].options)].all()),
+            is_required=allowed.requires_routine_tests(g),
             is_shared=len(blocks[g].groups) > 1,
             is_for_limits=bool(decided.advised[g] != decided.cheapest[g]),
         )

@@ -5,13 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tbdist.model.facility import COLUMNS, EVERY_GROUP, Facility
-from tbdist.model.person import FALSE_REPEAT
 from tbdist.model.values import Values, facility_with
 from tbdist.tasks.fit.priors import OWN, InputDraws, Priors, logit, shifted
 from tbdist.tasks.fit.result import Fitted
 from tbdist.tasks.spread import Spread
-
-REPEAT = FALSE_REPEAT
 
 
 class _PosteriorColumn(NamedTuple):

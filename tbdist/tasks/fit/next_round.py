@@ -7,7 +7,7 @@ from scipy import special
 
 from tbdist.evaluation.allowed import AllowedSchedules
 from tbdist.evaluation.break_even_risk import routine_gain
-from tbdist.evaluation.pricer import ROUNDING
+from tbdist.model.limits import ROUNDING
 from tbdist.model.values import Values
 from tbdist.tasks.fit.decisions import Decisions
 from tbdist.tasks.fit.likelihood import Likelihood

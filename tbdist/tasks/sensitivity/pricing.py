@@ -15,9 +15,10 @@ from tbdist.engine import Engine
 from tbdist.errors import TbdistError
 from tbdist.evaluation.allowed import AllowedSchedules
 from tbdist.evaluation.breakdown import Breakdown
-from tbdist.evaluation.evaluator import Evaluator, is_within, limited_measures
+from tbdist.evaluation.evaluator import Evaluator, limited_measures
 from tbdist.evaluation.recommend import NO_SCHEDULE
 from tbdist.experiment.jobs import Outcome, run_jobs
+from tbdist.model.limits import is_within
 from tbdist.model.policies import Plan, Schedule
 from tbdist.model.tally import MEASURES
 from tbdist.parallel.runtime import Runtime

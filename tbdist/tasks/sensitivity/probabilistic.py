@@ -121,7 +121,7 @@ def limit_risks(space: InputSpace, draws: PricedDraws) -> list[LimitRisk]:
 
 def chances_of_best(costs: np.ndarray) -> np.ndarray:
     """Returns how often each option is cheapest, from [draw, option]. Options that tie share the draw."""
-    is_best = costs <= costs.min(axis=1, keepdims=True) + 1e-11 * np.abs(costs).max(axis=1, keepdims=True)
+    is_best = costs <= costs.min(axis=1, keepdims=True) + TIE * np.abs(costs).max(axis=1, keepdims=True)
     return (is_best / is_best.sum(axis=1, keepdims=True)).mean(axis=0)
 
 

@@ -34,5 +34,5 @@ def simulate(
     experiment = Experiment.of(facility, simulation=options, seed=seed)
     waits = [model.waits for model in experiment.models().models()]
     plan = plan_of(facility, policy)
-    sample = simulation.simulate(facility, waits, plan, experiment.simulation, experiment.seed)
+    (sample,) = simulation.simulate(facility, waits, [plan], experiment.simulation, experiment.seed)
     return Simulated.of(sample, experiment)

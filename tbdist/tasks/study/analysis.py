@@ -54,16 +54,22 @@ def _simulate(optimiser: Optimiser, plans: Iterable[Plan]) -> dict[Plan, Simulat
     experiment = optimiser.experiment
     run = optimiser.run
     waits = [model.waits for model in run.problem.models]
+    distinct = list(dict.fromkeys(plans))
     # Each actor that simulates must first import SciPy, so no more do than can run at once.
-    actors = min(len(waits), run.engine.cpus)
+    actors = min(len(waits), run.engine.cpus, len(distinct))
     calls = {
-        plan: (turn % actors, (experiment.facility, waits, plan, experiment.simulation, experiment.seed))
-        for turn, plan in enumerate(dict.fromkeys(plans))
+        actor: (
+            actor,
+            (experiment.facility, waits, distinct[actor::actors], experiment.simulation, experiment.seed),
+        )
+        for actor in range(actors)
     }
     results = {}
-    for plan, sample in run.engine.run(simulate, calls):
-        results[plan] = Simulated.of(sample, experiment)
-        run.progress.step("Simulating", len(results), len(calls))
+    run.progress.step("Simulating", 0, len(distinct))
+    for actor, samples in run.engine.run(simulate, calls):
+        for plan, sample in zip(distinct[actor::actors], samples, strict=True):
+            results[plan] = Simulated.of(sample, experiment)
+        run.progress.step("Simulating", len(results), len(distinct))
     return results
 
 
