@@ -12,6 +12,8 @@ import tbdist
 DATA = Path(__file__).parents[1] / "data"
 RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted((DATA / "releases").glob("*.json"))}
 STORED = sorted(path.parent for path in DATA.glob("format_*/*/summary.json"))
+NOW_UNSET = {"SensitivityOptions": ["draws has another default"], "sensitivity.draws": None}
+"""It was 256, which could not be told from a typed 256. Left out, it gives the same draws as in each release."""
 
 
 @pytest.fixture(params=RELEASES)
@@ -75,9 +77,13 @@ def test_a_changed_signature_is_noticed(new):
 def test_exported_names_take_the_same_calls(release):
     now = surface.exported()
     for name, old in release["exported"].items():
-        assert list(broken_calls(old["parameters"], now[name]["parameters"])) == [], name
+        assert list(broken_calls(old["parameters"], now[name]["parameters"])) == NOW_UNSET.get(name, []), name
         assert list(broken_members(old.get("members", {}), now[name].get("members"))) == [], name
         assert set(old.get("bases", ())) <= set(now[name].get("bases", ())), name
+
+
+def test_unset_draws_are_as_many_as_in_each_release():
+    assert tbdist.SensitivityOptions().draw_count == 256
 
 
 def test_results_keep_their_attributes():
@@ -92,7 +98,8 @@ def test_settings_keep_their_keys_and_defaults(output_of):
     flags = set(surface.node_flags())
     for commit, release in RELEASES.items():
         for choice, old in release["settings"].items():
-            assert {key: now[choice].get(key, "gone") for key in old} == old, (commit, choice)
+            expected = {key: NOW_UNSET.get(key, value) for key, value in old.items()}
+            assert {key: now[choice].get(key, "gone") for key in old} == expected, (commit, choice)
         assert set(release["node_flags"]) <= flags
 
 

@@ -76,3 +76,18 @@ def test_a_null_in_parquet_and_sobol_indices_of_joint_draws_are_refused(tmp_path
         read_draws(file)
     with pytest.raises(InputError, match="independent"):
         SensitivityOptions(sobol=8, draws_file=file)
+
+
+@pytest.mark.parametrize(("draws", "count"), [(None, 300), (256, 256), (255, 255), (512, 300)])
+def test_a_file_gives_all_its_draws_unless_fewer_are_asked_for(tmp_path, draws, count):
+    (file := tmp_path / "draws.csv").write_text("cost.cb\n" + "40\n50\n" * 150)
+    assert SensitivityOptions(draws=draws, draws_file=file).draw_count == count
+
+
+def test_the_usual_number_of_draws_holds_for_a_longer_file_once_it_is_typed(command, tmp_path):
+    (tmp_path / "draws.csv").write_text("cost.cb\n" + "40\n50\n" * 150)
+    ran = command(
+        *QUICK, "sensitivity.preset=none", "sensitivity.draws_file=draws.csv", "sensitivity.draws=256"
+    )
+    assert pq.read_table(ran.folder / "draws.parquet").num_rows == 256
+    assert "has 300 draws, and the first 256 were used" in " ".join(ran.out.split())

@@ -12,6 +12,8 @@ from tbdist.inputs.draws import MOST_DRAWS, JointDraws, read_draws
 from tbdist.model.description import Unit
 from tbdist.model.validation import InvalidValueError, Number, path_text, setting, text, validate
 
+_USUAL_DRAWS = 256
+
 
 def _with_text_keys(value: Any) -> Any:
     if not isinstance(value, Mapping):
@@ -67,12 +69,18 @@ def _correlations(value: Any) -> tuple[tuple[str, str, float], ...]:
 class SensitivityOptions:
     """Unset, `preset` follows the facility, and `maps` is the two inputs that matter most to the advice.
 
-    `draws_file` is read at once, into `joint`. All of its rows are used, unless `draws` is changed to fewer.
+    `draws_file` is read at once, into `joint`. All of its rows are used, unless `draws` is set to fewer.
+    Without a file, `draws` is 256 unless it is set. `draw_count` is the number that results.
     """
 
     preset: str | None = setting(text, None, "Preset of the inputs' ranges", unset="the facility's")
     inputs: Mapping[str, Any] | None = setting(_ranges, None, "Ranges of your own", unset="the preset's only")
-    draws: int = setting(Number(2, MOST_DRAWS, whole=True), 256, "Draws of all inputs at once")
+    draws: int | None = setting(
+        Number(2, MOST_DRAWS, whole=True),
+        None,
+        "Draws of all inputs at once",
+        unset=f"{_USUAL_DRAWS}, or all of a table of joint draws",
+    )
     steps: int = setting(Number(1, 50, whole=True), 2, "Steps from an input's base value to each end")
     maps: Sequence[Sequence[str]] | None = setting(
         _pairs, None, "Pairs of inputs to map", unset="the two that matter most"
@@ -114,7 +122,7 @@ class SensitivityOptions:
                 "which a fit does not give. Set it to 0, or leave out history.file."
             )
         joint = self.joint or JointDraws({}, name="the fit to your testing log")
-        count = self.joint.count if self.joint else self.draws
+        count = self.joint.count if self.joint else self.draw_count
         columns = {key: np.resize(column, count) for key, column in posterior.items()} | dict(joint.columns)
         options = copy.copy(self)  # `replace` would read the file again
         object.__setattr__(options, "joint", replace(joint, columns=columns))
@@ -127,5 +135,5 @@ class SensitivityOptions:
     @property
     def draw_count(self) -> int:
         if self.joint is None:
-            return self.draws
-        return self.joint.count if self.draws == type(self).draws else min(self.draws, self.joint.count)
+            return self.draws or _USUAL_DRAWS
+        return min(self.draws or MOST_DRAWS, self.joint.count)
