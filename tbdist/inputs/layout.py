@@ -30,6 +30,10 @@ def split_unit(heading: str) -> tuple[str, str]:
     return heading, ""
 
 
+def is_percentage(heading: str) -> bool:
+    return split_unit(heading)[1].strip().lower() in ("%", "percent", "pct")
+
+
 class HeadingMatch(NamedTuple):
     """The column that a heading gives. Of two headings for one column, that of the lower rank is read."""
 

@@ -18,7 +18,7 @@ from tbdist.inputs.cells import (
     text_of,
 )
 from tbdist.inputs.files import StrPath, decode, read_bytes, text_sheets
-from tbdist.inputs.layout import NO_COLUMN, Layout, split_unit
+from tbdist.inputs.layout import NO_COLUMN, Layout, is_percentage, split_unit
 from tbdist.inputs.parsing import parse_date, parse_numeral
 from tbdist.inputs.table import Findings, Row, Table, listed, plural, quoted, rows_listed
 from tbdist.inputs.workbook import is_workbook, workbook_sheets
@@ -176,10 +176,6 @@ def _positions_of_choice(choice: str, headings: dict[int, str]) -> list[int]:
     return [position for position in headings if position == position_of_letters(choice)]
 
 
-def _is_percentage(heading: str) -> bool:
-    return split_unit(heading)[1].strip().lower() in ("%", "percent", "pct")
-
-
 class _Header:
     """Decides which heading gives which column: the user's choice, or else the known heading of lowest rank."""
 
@@ -235,7 +231,7 @@ class _Header:
             if match is None or (heading.startswith("#") and match.column not in unnamed_counts):
                 continue
             # A percentage beside a count is derived from it, and gives way to it.
-            is_derived = match.column in self._layout.counts and _is_percentage(heading)
+            is_derived = match.column in self._layout.counts and is_percentage(heading)
             candidates[match.column][position] = match.rank + 1 if is_derived else match.rank
         return candidates
 

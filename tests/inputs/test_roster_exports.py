@@ -468,7 +468,8 @@ def test_a_column_about_something_else_is_not_taken_for_a_status(read, heading, 
 
 
 @pytest.mark.parametrize(
-    "cells", [("", "43831"), ("2958465", "43831.5"), ("", "20200101"), ("present", "2020-01-01")]
+    "cells",
+    [("", "43831"), ("2958465", "43831.5"), ("", "20200101"), ("0", "43831"), ("present", "2020-01-01")],
 )
 def test_an_unread_column_of_leaving_dates_is_questioned_in_any_form(read, cells):
     lines = with_column("Austritt", cells[0], *cells)
@@ -550,6 +551,8 @@ def test_a_few_unusable_pays_are_left_out_and_many_are_refused(read, refusal, he
         ("FTE", "1", "0.5", "fte"),
         ("FTE %", "100", "50", "fte"),
         ("Beschäftigungsgrad", "100%", "50%", "fte"),
+        ("Workload %", "100", "50", "fte"),
+        ("Pensum (percent)", "100", "50", "fte"),
         ("Load", "1.00", '"0,50"', "fte"),
         ("Scheduled Weekly Hours", "40", "20", "hours"),
         ("Standard Hours", "80", "40", "hours"),

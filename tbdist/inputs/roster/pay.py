@@ -17,7 +17,7 @@ from tbdist.inputs.cells import (
     text_of,
     words_of,
 )
-from tbdist.inputs.layout import NO_COLUMN, split_unit
+from tbdist.inputs.layout import NO_COLUMN, is_percentage, split_unit
 from tbdist.inputs.options import FacilityOptions
 from tbdist.inputs.parsing import NumberReader, parse_numeral
 from tbdist.inputs.roster.words import PERIOD_HOURS, PERIODS, SILENT, WordColumn, WordReading, read_words
@@ -156,7 +156,7 @@ class PayReader:
             words = " ".join(words_of(heading))
             column = "hours" if _ABOUT_HOURS.search(words) else "fte"
             is_named = column == "hours" or _ABOUT_FTE.search(words)
-            if not is_named and not _holds_fractions(self._salaried, position):
+            if not is_named and not _holds_fractions(self._salaried, position, is_percentage(heading)):
                 continue
             shares = _shares(self._salaried, position, column)
             numbers = [row.number for row in self._salaried if 0 < shares.get(row.at(position), 0) < 1]
@@ -300,12 +300,12 @@ def _shares(rows: list[Row], position: int, column: str) -> dict[Cell, float]:
     return {cell: number / full_time for cell, number in numbers.items()}
 
 
-def _holds_fractions(rows: list[Row], position: int) -> bool:
-    """Returns whether a column holds only shares, as numbers up to 1 or with %, and 1 or 100% among them."""
+def _holds_fractions(rows: list[Row], position: int, is_in_percent: bool) -> bool:
+    """Returns whether a column holds only shares, as numbers up to 1 or in percent, and 1 or 100% among them."""
     shares = set()
     for cell in filter(has_value, {row.at(position) for row in rows}):
         numeral = parse_numeral(cell)
         if numeral is None:
             return False
         shares.add(min(numeral.values.values()) / (100 if numeral.is_percent else 1))
-    return max(shares, default=0) == 1
+    return max(shares, default=0) in ((1, 100) if is_in_percent else (1,))

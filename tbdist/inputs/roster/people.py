@@ -32,7 +32,7 @@ from tbdist.inputs.totals import is_total, subject_of_total, total_label
 PLACEHOLDER_YEAR = 2099
 """From this year on, a leaving date stands for "never"."""
 
-_STILL_HERE = ("active", "current", "present", "none", "0000-00-00")
+_STILL_HERE = ("active", "current", "present", "none", "0", "0000-00-00")
 
 
 @dataclass(repr=False)
