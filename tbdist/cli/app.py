@@ -24,6 +24,7 @@ from tbdist.cli.single import run_single
 from tbdist.errors import OUT_OF_MEMORY, InputError, TbdistError, is_out_of_memory
 from tbdist.experiment.settings import defaults_of
 from tbdist.model.parameters import CLINICS
+from tbdist.reports.direction import with_direction_controls_shown
 from tbdist.storage.conf import CONF
 from tbdist.tasks.running import KEYS
 
@@ -80,7 +81,7 @@ def run(arguments: Sequence[str]) -> int:
     except UnfinishedError as error:
         return error.exit_status
     except TbdistError as error:
-        print(f"tbdist: {error}", file=sys.stderr)
+        print(with_direction_controls_shown(f"tbdist: {error}"), file=sys.stderr)
         return error.exit_status
     except Exception as error:
         if not is_out_of_memory(error):

@@ -22,6 +22,7 @@ from tbdist.inputs.log.template import write_log_template
 from tbdist.inputs.workforce import FacilityOptions
 from tbdist.parallel.options import EngineOptions, node_name
 from tbdist.parallel.runtime import Runtime
+from tbdist.reports.direction import with_direction_controls_shown
 from tbdist.storage.folder import check_folder, save
 from tbdist.tasks.running import TASK_SECTIONS, first_files, run_task
 
@@ -85,7 +86,7 @@ def run_single(config: DictConfig) -> float | None:
         if not is_job_of_other_sweeper(hydra):
             raise
         # Hydra hands on only the first failure of a sweep, so each job tells of its own.
-        print(f"Job {hydra.job.num} failed: {error}", file=sys.stderr)
+        print(with_direction_controls_shown(f"Job {hydra.job.num} failed: {error}"), file=sys.stderr)
         failure = TbdistError(f"job {hydra.job.num}: {error}")
         failure.exit_status = error.exit_status
         raise failure from None

@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from tbdist.engine import Progress, Round
 from tbdist.model.notes import Doubt
+from tbdist.reports.direction import with_direction_controls_shown
 from tbdist.solver.status import relative_gap
 
 _ROUNDS_ALWAYS_SHOWN = 8
@@ -40,7 +41,7 @@ class Terminal(Progress):
         self._done = 0
 
     def _write(self, line: str) -> None:
-        tqdm.write(line, file=sys.stdout)
+        tqdm.write(with_direction_controls_shown(line), file=sys.stdout)
         sys.stdout.flush()
         self._last_written = time.monotonic()
 

@@ -12,3 +12,8 @@ def without_direction_controls(text: str) -> str:
     Letters keep their own direction, so Arabic and Hebrew still read from the right.
     """
     return _DIRECTION_CONTROLS.sub("", text)
+
+
+def with_direction_controls_shown(text: str) -> str:
+    """Writes those characters as escapes, for a message in which they may be the cause."""
+    return _DIRECTION_CONTROLS.sub(lambda control: f"\\u{ord(control[0]):04x}", text)

@@ -172,3 +172,14 @@ def test_a_tables_schema_does_not_depend_on_its_rows(ran):
 def test_a_year_has_no_thousands_separator_in_the_workbook(ran):
     year = openpyxl.load_workbook(ran("fit").folder / "report.xlsx")["Counts by year"]["A2"]
     assert (year.value, year.number_format) == (2016, "0")
+
+
+@pytest.mark.parametrize(("setting", "status"), [("seed=0", 0), ("groups.abcd.wage=30", 2)])
+def test_a_name_cannot_reverse_a_note_or_an_error(command, tmp_path, setting, status):
+    (tmp_path / "roster.csv").write_text("title,hire date,pay\n" + "RN,2010-01-01,40\n" * 30)
+    (tmp_path / "mapping.csv").write_text(f"title,group\n*,ab{OVERRIDE}cd\n", encoding="utf-8")
+    files = ("facility.roster=roster.csv", "facility.mapping=mapping.csv")
+    ran = command(*files, "task=compare", "engine=serial", "clinic=fixed", setting)
+    assert ran.status == status
+    assert OVERRIDE not in ran.out + ran.err
+    assert "ab\\u202ecd" in ran.out + ran.err
