@@ -372,6 +372,8 @@ def outcome(table):
         "Full-time with Retirement",
         "Part Time w/ Retirement",
         "Retired - PRN",
+        "Retired On-Call",
+        "Retired - Seasonal",
         "Seasonal Retiree",
         "Retirement Eligible",
         "Full-time Term",
@@ -622,3 +624,8 @@ def test_a_users_value_that_bcg_replaces_is_questioned(command, saved, preset, c
     ran = command(*run, *setting, remedy[1])
     assert [group[column] for group in ran.summary["facility"]["groups"]] == [0.45, 0.45]
     assert "bcg_defaults" not in ran.out + ran.err
+
+
+@pytest.mark.parametrize("status", ["Term Limited", "On Call", "Seasonal"])
+def test_a_kind_of_contract_is_on_staff(read, status):
+    assert outcome(read(*with_column("status", "Active", status))) == (2, 40, "")

@@ -39,10 +39,10 @@ STATUSES = Vocabulary(
         "|separat(?:ed|ion)|left|leaver|^former|ex employee|dismiss(?:ed|al)|fired|discharged|laid off|lay ?off"
         "|deceased|exited|departed|(?:contract|employment) ended|end of contract",
         _INACTIVE: "(?:not|non|no longer) (?:currently )?(?:active|working)|in ?active",
-        _PERHAPS_LEFT: "(?:early |normal )?retire(?:d|e|ment)|term(?! (?:contract|appointment))|^t$",
+        _PERHAPS_LEFT: "(?:early |normal )?retire(?:d|e|ment)|term(?! (?:contract|appointment|limited))|^t$",
         STAFF: "active|^a$|current(?:ly)?|employed|working|present|(?:on )?staff$|re ?hired",
-        _CONTRACT: "(?:full|part) ?time|ft|pt|prn|per diem|casual|temp(?:orary)?|permanent|regular"
-        "|(?:fixed|limited|short|long|contract) term|term (?:contract|appointment)"
+        _CONTRACT: "(?:full|part) ?time|ft|pt|prn|per diem|on ?call|seasonal|casual|temp(?:orary)?|permanent|regular"
+        "|(?:fixed|limited|short|long|contract) term|term (?:contract|appointment|limited)"
         "|contract(?:or)?|probation(?:ary)?|future (?:start|hire)|new hire",
         _ON_LEAVE: "disability|loa|fmla"
         "|(?:on )?(?:(?:paid|unpaid|sick|medical|maternity|parental|family|military) )?leave(?: of absence)?",
