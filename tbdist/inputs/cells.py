@@ -5,11 +5,15 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 DAY_ZERO = date(1899, 12, 30)
 HEAD_LINES = 200
 """How many of a sheet's first lines are searched for its header."""
+
+_REMEMBERED_CELLS = 4096
+"""A long table repeats a few wordings and counts, and each is looked at several times."""
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\u200e\u200f\ufeff]")
 _NO_VALUE = frozenset({"", "-", "--", "–", "—", "n/a", "na", "n.a.", "null"})
@@ -69,6 +73,7 @@ class Sheet:
     day_zero: date = DAY_ZERO
 
 
+@lru_cache(_REMEMBERED_CELLS)
 def text_of(cell: Cell) -> str:
     """Returns the cell as a person sees it: on one line, without stray spaces or invisible characters."""
     if isinstance(cell, float):
@@ -79,6 +84,7 @@ def text_of(cell: Cell) -> str:
     return unicodedata.normalize("NFC", " ".join(_INVISIBLE.sub("", text).split()))
 
 
+@lru_cache(_REMEMBERED_CELLS)
 def has_value(cell: Cell) -> bool:
     """Returns False for a blank cell, and for the marks that people put in place of one."""
     return text_of(cell).lower() not in _NO_VALUE

@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from tbdist.errors import InputError
@@ -32,6 +32,13 @@ def split_unit(heading: str) -> tuple[str, str]:
 
 def is_percentage(heading: str) -> bool:
     return split_unit(heading)[1].strip().lower() in ("%", "percent", "pct")
+
+
+@lru_cache(4096)  # the search for the header tries every cell of the first lines, under each separator
+def _key_of(heading: str, filler: tuple[str, ...]) -> str:
+    """Returns the heading without its unit, case, spaces, punctuation and filler."""
+    words = words_of(split_unit(heading)[0])
+    return "".join([word for word in words if word not in filler] or words)
 
 
 class HeadingMatch(NamedTuple):
@@ -141,9 +148,7 @@ class Layout:
         return self._columns_by_key[close[0]] if close else None
 
     def _key(self, heading: str) -> str:
-        """Returns the heading without its unit, case, spaces, punctuation and filler."""
-        words = words_of(split_unit(heading[:_LONGEST_HEADING])[0])
-        return "".join([word for word in words if word not in self.filler] or words)
+        return _key_of(heading[:_LONGEST_HEADING], self.filler)
 
     @cached_property
     def _columns_by_key(self) -> dict[str, str]:
