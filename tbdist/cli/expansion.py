@@ -197,9 +197,10 @@ class Expansion:
         uses = Counter[str]()
         for index in self._swept:
             argument = self._arguments[index]
-            if inner := [leaf for leaf in argument.leaves if leaf[0] == "engine"]:
+            if inner := [leaf for leaf in argument.leaves if leaf[0] in ("engine", "sweep")]:
                 key = ".".join(min(inner))
-                raise InputError(f"{key} has several values, but all the jobs of a sweep share one engine.")
+                shared = "one engine" if min(inner)[0] == "engine" else "that setting"
+                raise InputError(f"{key} has several values, but all the jobs of a sweep share {shared}.")
             key = ".".join(argument.path)
             uses[key] += 1
             name = key if uses[key] == 1 else f"{key}#{uses[key]}"

@@ -13,7 +13,7 @@ from tbdist.cli.config import is_job_of_other_sweeper, plain_settings, single_no
 from tbdist.cli.failures import UnfinishedError, system_errors_as_own
 from tbdist.cli.terminal import Terminal, process_seconds
 from tbdist.errors import TbdistError
-from tbdist.experiment.jobs import Outcome
+from tbdist.experiment.jobs import Outcome, SweepOptions
 from tbdist.experiment.optimum import checkpoint_in
 from tbdist.experiment.settings import experiment_from, located, section
 from tbdist.inputs import write_template
@@ -61,9 +61,12 @@ def _run(settings: dict[str, Any], hydra: Any) -> float | None:
     folder = Path(hydra.runtime.output_dir)
     experiment = experiment_from(settings, working_folder, TASK_SECTIONS, typed_keys(hydra))
     engine = section(settings, "engine", EngineOptions)
+    notes = single_notes(hydra, engine)
+    if section(settings, "sweep", SweepOptions) != SweepOptions():
+        notes.append("sweep.files is not used in a single run, which writes all of its files.")
     check_folder(folder, RUN_FOLDER, first_files(experiment), experiment.files)
     with closing(Terminal()) as terminal, Runtime(engine, terminal, folder) as runtime:
-        for note in (*single_notes(hydra, engine), *experiment.notes):
+        for note in (*notes, *experiment.notes):
             terminal.note(note)
         outcome = run_task(experiment, runtime)
         seconds = outcome.summary["seconds"] | {"total": process_seconds()}

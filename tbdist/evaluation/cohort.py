@@ -303,8 +303,32 @@ def _wait_hours(
     return np.moveaxis(hours, 0, -1), np.moveaxis(weight * np.abs(convexity) * part, 0, -1)
 
 
+def _shared_totals(batch: ModelBatch, schedules: ScheduleArrays, years: int) -> _Totals:
+    """Does `_totals` once for all the points whose people move alike, as when they differ only in prices."""
+    points = batch.shape[0]
+    plain = (
+        batch.headcount,
+        batch.hires,
+        batch.leave,
+        batch.prevalence,
+        batch.base_risk,
+        batch.spread,
+        batch.discount,
+    )
+    missed = [np.moveaxis(part[..., _MISSED], -2, 0) for part in batch.tallies]
+    followed = [np.broadcast_to(part.T, (points, *part.T.shape[1:])) for part in schedules]
+    dynamics = np.hstack([part.reshape(points, -1) for part in (*plain, *missed, *followed)])
+    first_alike: dict[bytes, int] = {}
+    alike = [first_alike.setdefault(row.tobytes(), point) for point, row in enumerate(dynamics)]
+    distinct, which = np.unique(alike, return_inverse=True)
+    if len(distinct) == points:
+        return _totals(batch, schedules, years)
+    totals = _totals(batch.at_points(distinct), schedules.at_points(distinct), years)
+    return _Totals(*(part[..., which] for part in totals))
+
+
 def _price(batch: ModelBatch, schedules: ScheduleArrays, years: int) -> Priced:
-    totals = _totals(batch, schedules, years)
+    totals = _shared_totals(batch, schedules, years)
     tested = totals.test_years
     untested = totals.all_years - totals.test_years
     tallies = _people(schedules, len(batch.tallies.hire), untested, tested) @ _by_kind(batch.tallies)

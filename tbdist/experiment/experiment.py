@@ -34,6 +34,7 @@ from tbdist.model.validation import Number, one_of, setting, validate
 from tbdist.model.values import Values
 from tbdist.reports.words import POLICY_LABELS
 from tbdist.simulation.facility import SimulationOptions
+from tbdist.solver.optimum import Optimum
 from tbdist.solver.options import SolverOptions
 
 TASKS = ("study", "compare", "solve", "calibrate", "fit", "frontier", "sensitivity", "template")
@@ -64,6 +65,8 @@ class Experiment:
         sections: The options that belong to single tasks.
         inputs: Where each value came from, for the report.
         files: The user's files. Their content is in `facility`.
+        known_optimum: The optimum, if a sweep has found it already.
+        known_posterior: The same for the fit's draws and their convergence.
     """
 
     facility: Facility
@@ -84,6 +87,8 @@ class Experiment:
     inputs: tuple[Input, ...] = field(default=(), compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     files: tuple[Path, ...] = field(default=(), compare=False)
+    known_optimum: Optimum | None = field(default=None, compare=False)
+    known_posterior: Any = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         validate(self, "")

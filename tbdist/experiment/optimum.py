@@ -18,7 +18,9 @@ from tbdist.model.catalogue import NO_TEST
 from tbdist.model.group_model import GroupModel
 from tbdist.model.limits import Prices
 from tbdist.model.policies import Plan, Schedule
+from tbdist.model.queue import is_overloaded
 from tbdist.model.tally import MEASURES
+from tbdist.model.values import Values
 from tbdist.parallel.runtime import Runtime
 from tbdist.solver.colgen.infeasible import explain
 from tbdist.solver.colgen.limited import UnreachableLimitsError
@@ -54,9 +56,10 @@ def _may_be_refused(solver: SolverOptions) -> bool:
 
 def check_solvable(experiment: Experiment) -> None:
     """Raises the `InputError` that a solve would, without its work."""
-    models = experiment.models()
+    if is_overloaded(Values(experiment.facility)).any():
+        experiment.models()  # raises the error that says by how much
     if _may_be_refused(experiment.solver):
-        Problem.of(experiment.facility, experiment.solver, models.models())
+        Problem.of(experiment.facility, experiment.solver, experiment.models().models())
 
 
 @contextmanager
@@ -112,6 +115,10 @@ class Optimiser:
     def optimum(self) -> Optimum:
         """Finds the optimal policy, or raises `InfeasibleLimitsError`."""
         self.note_scope()
+        if (known := self.experiment.known_optimum) is not None:
+            for note in known.notes:
+                self.run.progress.note(note)
+            return self.with_notes(known, self.run)
         limits = self.limits()
         if not limits:
             run = self.run.on(self.at_optimum())

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from tbdist.errors import InputError
 from tbdist.evaluation.allowed import ScheduleOptions
 from tbdist.experiment.experiment import BudgetOptions, Experiment
+from tbdist.experiment.jobs import SweepOptions
 from tbdist.experiment.written_policies import written_schedules
 from tbdist.inputs import GroupTable, groups_csv
 from tbdist.inputs.files import StrPath
@@ -111,6 +112,7 @@ def _sections(task_sections: Mapping[str, Any]) -> dict[str, Any]:
         **_OPTIONS,
         "history": HistoryOptions,
         **task_sections,
+        "sweep": SweepOptions,
         "engine": EngineOptions,
     }
 

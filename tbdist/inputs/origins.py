@@ -1,6 +1,7 @@
 """Marks each input as published, assumed or the user's."""
 
 from collections.abc import Collection
+from functools import cache
 from typing import Any, NamedTuple
 
 from tbdist.inputs.groups import GroupTable
@@ -34,15 +35,20 @@ def trace_inputs(
     return (*_settings(facility, schedules, source.name, typed), *_columns(facility, source, table, typed))
 
 
-def _from_preset(preset: str, group: str | None, name: str, value: Any) -> Input:
+@cache
+def _origin_and_source(preset: str, name: str, has_amount: bool) -> tuple[str, str]:
     sources = preset_sources(preset)
     origin = PUBLISHED if name in sources[PUBLISHED] else ASSUMED
     source = sources[origin].get(name, "")
     description = describe_input(name)
     year = price_year(preset, name)
-    if description and description.is_money and value and year:
+    if description and description.is_money and has_amount and year:
         source += f"; in {year} dollars"
-    return Input(group, name, value, origin, source)
+    return origin, source
+
+
+def _from_preset(preset: str, group: str | None, name: str, value: Any) -> Input:
+    return Input(group, name, value, *_origin_and_source(preset, name, bool(value)))
 
 
 def _settings(facility: Facility, schedules: Any, preset: str, typed: Collection[str]) -> list[Input]:

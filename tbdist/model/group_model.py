@@ -85,6 +85,20 @@ class GroupModel:
     def with_dynamics(self, **changes: float) -> "GroupModel":
         return replace(self, dynamics=replace(self.dynamics, **changes))  # type: ignore[arg-type]
 
+    def without_prices(self) -> tuple:
+        """Returns all that the model is, but for its name and its money. It suits `fingerprint`."""
+        is_count = vector(cash=1, care_cost=1) == 0
+        counts = [part[..., is_count].tobytes().hex() for part in (self.hire, self.staff, self.carrier)]
+        return (
+            self.catalogue,
+            self.dynamics,
+            self.discount,
+            self.hire_tests,
+            self.staff_tests,
+            self.waits,
+            counts,
+        )
+
     def weights(self, prices: Prices) -> np.ndarray:
         """Returns the money per unit of each measure that the group minimises at these prices."""
         charges = {measure: getattr(prices, limit) for limit, measure in LIMITED_MEASURES.items()}

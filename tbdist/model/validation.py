@@ -158,5 +158,6 @@ def validate(instance: Any, prefix: str) -> None:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Returns a sentence, with its leading space, that names the nearest known word; empty if none is near."""
-    nearest = difflib.get_close_matches(str(word), list(known), n=1)
-    return f" Did you mean {nearest[0]}?" if nearest else ""
+    by_lower_case = {each.lower(): each for each in known}
+    nearest = difflib.get_close_matches(str(word).lower(), list(by_lower_case), n=1)
+    return f" Did you mean {by_lower_case[nearest[0]]}?" if nearest else ""

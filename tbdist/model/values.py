@@ -1,14 +1,43 @@
 """A facility's numeric inputs as arrays, so that one formula serves one group, all groups, or many draws of them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from tbdist.model.description import Unit
 from tbdist.model.dynamics import mean_hires
-from tbdist.model.facility import COLUMNS, Facility
+from tbdist.model.facility import COLUMNS, SETTINGS, Facility
+
+_DESCRIBED = SETTINGS | COLUMNS
+PRICES = tuple(key for key, description in _DESCRIBED.items() if description.is_money)
+"""The inputs that are money. A policy's cost is linear in each, and none moves anybody between states."""
+_NO_QUANTITIES = ("clinic", "infection.contact", "max_interval")
+_QUANTITIES = tuple(
+    key
+    for key, description in _DESCRIBED.items()
+    if description.unit is not Unit.TEXT and key not in _NO_QUANTITIES
+)
+
+
+def _held(facility: Facility, key: str) -> list[Any]:
+    """Returns an input's value in each group, or its one value. It is None if this kind of clinic has none."""
+    if key in COLUMNS:
+        return [getattr(group, key) for group in facility.groups]
+    section, _, name = key.rpartition(".")
+    return [getattr(getattr(facility, section) if section else facility, name, None)]
+
+
+def inputs_other_than(facility: Facility, keys: Collection[str]) -> dict[str, Any]:
+    """Returns the rest of a facility's inputs, by their keys."""
+    others = {key: _held(facility, key) for key in _DESCRIBED if key not in keys}
+    return others | {"clinic": facility.clinic.kind, "names": facility.names}
+
+
+def structure_of(facility: Facility) -> dict[str, Any]:
+    """Returns all that `Values` cannot vary. Facilities with equal structures can be priced in one batch."""
+    return inputs_other_than(facility, _QUANTITIES)
 
 
 class Values:
@@ -23,13 +52,28 @@ class Values:
         shapes = {array.shape for array in self._arrays.values()}
         self.shape = np.broadcast_shapes((len(facility.groups),), *shapes)
 
+    @classmethod
+    def stacked(cls, facilities: Sequence[Facility]) -> "Values":
+        """Returns a point for each of some facilities that have the same `structure_of`."""
+        arrays = {
+            key: np.array([_held(each, key) for each in facilities], dtype=float) for key in _QUANTITIES
+        }
+        changes = {key: array for key, array in arrays.items() if not _is_same_throughout(array)}
+        # One array keeps the axis of points, even if nothing differs.
+        return cls(facilities[0], changes | {"wage": arrays["wage"]})
+
+    def between(self, first: np.ndarray, second: np.ndarray, along: np.ndarray) -> "Values":
+        """Returns new points, each that share of the way `along` from a `first` point to a `second`."""
+        changes = {
+            key: array[first] + along[:, None] * (array[second] - array[first])
+            for key, array in self._arrays.items()
+            if array.ndim > 1
+        }
+        return Values(self.facility, changes)
+
     def __getitem__(self, key: str) -> np.ndarray:
         if key not in self._arrays:
-            if key in COLUMNS:
-                own = [getattr(group, key) for group in self.facility.groups]
-            else:
-                own = [reduce(getattr, key.split("."), self.facility)]
-            self._arrays[key] = np.array(own, dtype=float)
+            self._arrays[key] = np.array(_held(self.facility, key), dtype=float)
         return self._arrays[key]
 
     def stated_or(self, key: str, default: np.ndarray | float) -> np.ndarray:
@@ -55,6 +99,18 @@ class Values:
     def spread(self) -> np.ndarray:
         """The rise in the chance of infection per unit of undetected share."""
         return self["transmission"] * self["infection.infectious_share"]
+
+
+def _is_same_throughout(array: np.ndarray) -> bool:
+    return np.array_equal(array, np.broadcast_to(array[0], array.shape), equal_nan=True)
+
+
+def prices_by_group(facility: Facility) -> np.ndarray:
+    """Returns the `PRICES` that hold in each group, as [group, price]."""
+    values = Values(facility)
+    own = {key: values[key] for key in PRICES} | {"cu": values.stated_or("cost.cu", values["cu"])}
+    del own["cost.cu"]
+    return np.stack([np.broadcast_to(price, values.shape) for price in own.values()], axis=-1)
 
 
 def facility_with(facility: Facility, changes: Mapping[str, np.ndarray]) -> Facility:

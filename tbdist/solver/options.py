@@ -31,6 +31,12 @@ class SolverOptions:
     def __post_init__(self) -> None:
         validate(self, "solver.")
 
+    @property
+    def limits_work(self) -> bool:
+        """Whether the user has changed how much work a solve may do."""
+        usual = (SolverOptions.max_rounds, SolverOptions.max_sweeps, None)
+        return (self.max_rounds, self.max_sweeps, self.time_limit) != usual
+
     def gap_for(self, plan: Strategy) -> float:
         """Returns the gap to reach in a group that is solved by this strategy."""
         if self.gap is not None:

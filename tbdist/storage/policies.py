@@ -19,7 +19,7 @@ from tbdist.model.catalogue import Catalogue
 from tbdist.model.policies import GroupPolicy, Mixture, Policy, Schedule, Threshold, components, likeliest
 from tbdist.solver.dp.policies import SurfacePolicy, TablePolicy
 from tbdist.solver.optimum import GroupSolution, Optimum
-from tbdist.storage.formats import Row, parquet_bytes, rows_parquet
+from tbdist.storage.formats import Row, parquet_bytes, parquet_table, rows_parquet
 
 OPTIMAL_ROLE = "optimal"
 UNMIXED_ROLE = "unmixed"
@@ -67,6 +67,16 @@ def compact_form(optimal: Mapping[str, GroupPolicy], unmixed: Mapping[str, Polic
             for weight, pure in components(policy):
                 rows.append({"policy": role, "group": group, "weight": weight, **_encode(pure)})
     return rows_parquet(rows)
+
+
+def policy_bytes(policy: GroupPolicy) -> bytes:
+    """Returns one policy in a few kilobytes."""
+    return compact_form({"": policy}, {})
+
+
+def policy_from_bytes(content: bytes) -> GroupPolicy:
+    """Undoes `policy_bytes`."""
+    return restore_policies(parquet_table(io.BytesIO(content)).to_pylist(), OPTIMAL_ROLE)[""]
 
 
 def restore_policies(rows: Iterable[Row], role: str) -> dict[str, Any]:

@@ -120,7 +120,7 @@ def schedule_rows(
 ) -> list[dict[str, Any]]:
     """Returns a row for each group whose policy is a schedule."""
     return [
-        {"group": name, **asdict(schedule), "discounted_cost": float(cost)}
+        {"group": name, **vars(schedule), "discounted_cost": float(cost)}
         for name, schedule, cost in zip(names, schedules, costs, strict=True)
         if isinstance(schedule, Schedule)
     ]

@@ -55,8 +55,12 @@ class Store:
 
     def save(self, key: str, files: Mapping[str, bytes], inputs: Collection[Path] = ()) -> StoreEntry:
         """Saves the files that `entry_files` made. The user's `inputs` are never written over."""
-        save_job(self.folder / key, files, inputs)
+        self.write(key, files, inputs)
         return self._entry(files)
+
+    def write(self, key: str, files: Mapping[str, bytes], inputs: Collection[Path] = ()) -> None:
+        """Does `save`, without reading the entry back."""
+        save_job(self.folder / key, files, inputs)
 
     def _entry(self, files: Mapping[str, bytes]) -> StoreEntry:
         value = decode(files[VALUE], self._kinds) if VALUE in files else None
@@ -69,7 +73,7 @@ class Store:
 
     def put(self, inputs: tuple, result: Any) -> None:
         key = fingerprint(*inputs)
-        save_job(self.folder / key, entry_files(key, {}, {VALUE: encode(result)}))
+        self.write(key, entry_files(key, {}, {VALUE: encode(result)}))
 
     def discard(self) -> None:
         """Removes the entries. Only what is named by a fingerprint goes, in case the user has such a folder."""

@@ -12,7 +12,7 @@ from tbdist.experiment.jobs import Outcome
 from tbdist.inputs.origins import FITTED, Input
 from tbdist.model.facility import EVERY_GROUP
 from tbdist.model.notes import Caution
-from tbdist.model.values import Values
+from tbdist.model.values import Values, facility_with
 from tbdist.parallel.runtime import Runtime
 from tbdist.tasks.fit.analysis import checked_log
 from tbdist.tasks.fit.options import MOST_DRAWS, FitOptions
@@ -41,6 +41,19 @@ def fitted_inputs(inputs: Sequence[Input], fit: FitRecord) -> tuple[Input, ...]:
             mean = means.get(f"groups.{entry.group}.{entry.name}", shared)
         marked.append(entry if mean is None else entry._replace(value=mean, origin=FITTED, source=_SOURCE))
     return tuple(marked)
+
+
+def at_fitted_means(experiment: Experiment, fit: FitRecord) -> Experiment:
+    """Returns the experiment that a task runs on after that fit, but for its notes and draws."""
+    inputs = fitted_inputs(experiment.inputs, fit)
+    facility = experiment.facility
+    stated = Values(facility)
+    means: dict[str, np.ndarray] = {}
+    for entry in inputs:
+        if entry.origin == FITTED:
+            place = 0 if entry.group is None else facility.index(entry.group)
+            means.setdefault(entry.name, stated[entry.name].copy())[place] = entry.value
+    return replace(experiment, facility=facility_with(facility, means), history=None, inputs=inputs)
 
 
 def flag_cautions(fits: Iterable[FitRecord]) -> list[Caution]:
@@ -81,7 +94,7 @@ def before_fit(experiment: Experiment) -> Experiment:
     return _drawing_from(experiment, {f"groups.{name}.base_risk": np.array([risk]) for name, risk in risks})
 
 
-def _with_enough_draws(experiment: Experiment) -> Experiment:
+def with_enough_draws(experiment: Experiment) -> Experiment:
     """Makes the fit keep as many draws as a sensitivity analysis will take."""
     if experiment.task != "sensitivity":
         return experiment
@@ -106,7 +119,7 @@ def after_fit(
     experiment: Experiment, runtime: Runtime, run_task: Callable[[Experiment, Runtime], Outcome]
 ) -> Outcome:
     """Fits, runs the task on the fitted facility, and returns the outcomes of both as one."""
-    experiment = _with_enough_draws(experiment)
+    experiment = with_enough_draws(experiment)
     fit = reported_fit(experiment, runtime.progress)
     of_fit = outcome_of(fit, experiment, _PAGE_FOLDER)
     record = of_fit.summary["fit"]

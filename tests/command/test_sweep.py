@@ -10,8 +10,9 @@ import pytest
 from samples import SERIAL_SMALL, SMALL_CSV
 
 import tbdist
+from tbdist.tasks.sweep import check as checking
 from tbdist.tasks.sweep import jobs as sweep_jobs
-from tbdist.tasks.sweep import run as sweeping
+from tbdist.tasks.sweep import worker as sweeping
 
 without_page = pytest.mark.usefixtures("_no_sweep_page")
 
@@ -155,7 +156,7 @@ def test_a_changed_file_or_a_lost_result_is_never_answered_from_the_folder(comma
 
 
 def test_a_mistake_in_one_job_of_many_is_found_before_any_runs(command, started, monkeypatch):
-    monkeypatch.setattr(sweep_jobs, "CHECKED_BY_DRIVER", 10)
+    monkeypatch.setattr(checking, "CHECKED_BY_DRIVER", 10)
     ran = command(*SWEEP, "cost.cu=1,-2," + ",".join(map(str, range(3, 30))))
     assert (ran.status, started) == (2, [])
     assert "With cost.cu=-2: cost.cu is -2" in ran.err

@@ -83,7 +83,8 @@ def test_exported_names_take_the_same_calls(release):
 
 
 def test_unset_draws_are_as_many_as_in_each_release():
-    assert tbdist.SensitivityOptions().draw_count == 256
+    options = tbdist.SensitivityOptions()
+    assert (options.draws, options.draw_count) == (256, 256)
 
 
 def test_results_keep_their_attributes():

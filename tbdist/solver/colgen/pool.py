@@ -30,6 +30,7 @@ from tbdist.solver.dp.strategy import Strategy
 from tbdist.solver.dp.value_iteration import StoppingRule
 from tbdist.solver.dp.window import is_tiny
 from tbdist.solver.options import FINEST_GAP
+from tbdist.solver.price_curve import PriceCurve
 from tbdist.solver.status import ROUND_LIMIT, TIME_LIMIT
 
 _CERTIFIED_SHARE_OF_GAP = 0.3
@@ -179,6 +180,7 @@ class PolicyPool:
         self.measures = [MEASURES[LIMITED_MEASURES[name]] for name in names]
         self.columns: list[list[PolicyColumn]] = [[] for _ in run.problem.models]
         self.rounds: list[PricingRound] = []
+        self._least_usages: list[float] = []
         self._gap_over_accuracy = [_FIRST_GAP_OVER_ACCURACY for _ in run.problem.models]
         self._objective = Prices() if minimised is None else Prices(0.0, **{minimised: 1.0})
         self._objective_weights = [model.weights(self._objective) for model in run.problem.models]
@@ -225,7 +227,10 @@ class PolicyPool:
 
     def least_usage(self, index: int) -> PricingRound:
         """Runs the round that minimises one limit's usage alone."""
-        return self.price(np.eye(len(self.names))[index], with_objective=False)
+        priced = self.price(np.eye(len(self.names))[index], with_objective=False)
+        if len(self.names) == 1:
+            self._least_usages = [group.lower for group in priced.groups]
+        return priced
 
     def price(self, prices: np.ndarray, with_objective: bool = True, gap_factor: float = 1.0) -> PricingRound:
         """Runs one round, in which each group finds its best policy at these prices. Their columns are kept.
@@ -307,25 +312,23 @@ class PolicyPool:
     def _interpolated_bounds(self, prices: np.ndarray, gap: float) -> dict[int, GroupBound]:
         """Returns bounds for the groups that need no new solve, since a known column is within the gap.
 
-        A group's optimum is concave in the price, so it lies above the chord between two rounds' lower bounds. This is
-        used where there is one limit.
+        The lower bound comes from the group's curve along the limit's price, so there must be only one limit.
         """
-        if len(prices) > 1 or self.on_grid:
+        if len(prices) > 1 or self.on_grid or not self.rounds:
             return {}
-        below = [priced for priced in self.rounds if priced.prices[0] < prices[0]]
-        above = [priced for priced in self.rounds if priced.prices[0] > prices[0]]
-        if not (below and above):
-            return {}
-        low = max(below, key=lambda priced: priced.prices[0])
-        high = min(above, key=lambda priced: priced.prices[0])
-        along = float((prices[0] - low.prices[0]) / (high.prices[0] - low.prices[0]))
+        by_price = {float(priced.prices[0]): priced for priced in self.rounds}
+        solved = np.array(sorted(by_price))
         bounds = {}
-        for g, (left, right) in enumerate(zip(low.groups, high.groups, strict=True)):
+        for g in range(len(self.columns)):
+            own = [by_price[price].groups[g] for price in solved.tolist()]
+            least_usage = self._least_usages[g] if self._least_usages else None
+            lower = (
+                PriceCurve(solved, np.array([each.lower for each in own]), least_usage).lower(prices).item()
+            )
             usages = self._usages(g)
             with_charges = self._costs(g) + usages @ prices
-            lower = left.lower + along * (right.lower - left.lower)
-            if with_charges.min() - lower <= gap * lower:
-                error_estimate = left.error_estimate + along * (right.error_estimate - left.error_estimate)
+            if with_charges.min() <= lower * (1 + gap):
+                error_estimate = np.interp(prices, solved, [each.error_estimate for each in own]).item()
                 bounds[g] = GroupBound(lower, error_estimate, usages[with_charges.argmin()])
         return bounds
 

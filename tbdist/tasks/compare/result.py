@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from tbdist.experiment.advice import policy_record
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.facility import Facility
 from tbdist.model.policies import Schedule
@@ -202,8 +203,7 @@ def comparison_record(comparison: Comparison) -> dict[str, Any]:
     ]
     record["policies"] = {
         name: {
-            "discounted_cost": evaluation.discounted_cost,
-            "cost_per_year": evaluation.cost_per_year,
+            **policy_record(evaluation.tallies, evaluation.costs, evaluation.discount),
             "per_year": {measure: evaluation.per_year[index] for measure, index in _SAVED_MEASURES.items()},
         }
         for name, evaluation in comparison.policies.items()

@@ -30,7 +30,9 @@ _FAR_FROM_OPTIMUM = 0.02
 
 
 def break_even_of(comparison: Comparison, group: Group) -> float | str:
-    return break_even_cell(comparison.break_even_risks[group.name], is_required=bool(group.max_interval))
+    allowed = comparison._inputs.requirements.allowed
+    is_required = allowed.requires_routine_tests(comparison.facility.index(group.name))
+    return break_even_cell(comparison.break_even_risks[group.name], is_required)
 
 
 def has_own_safe_schedule(comparison: Comparison) -> bool:

@@ -12,7 +12,8 @@ from tbdist.model.catalogue import NO_TEST
 from tbdist.model.facility import Facility
 from tbdist.model.history import REASONS, ROUTINE, History
 from tbdist.model.policies import Schedule
-from tbdist.model.values import Values
+from tbdist.model.values import PRICES, Values, inputs_other_than
+from tbdist.storage.fingerprint import fingerprint
 from tbdist.tasks.fit.checks import outlying_groups, predictive_checks
 from tbdist.tasks.fit.decisions import Decisions, decide
 from tbdist.tasks.fit.estimates import facility_at_means, fitted_inputs, posterior_columns, prior_shares
@@ -21,9 +22,11 @@ from tbdist.tasks.fit.next_round import triggers, unexpected_counts
 from tbdist.tasks.fit.notes import fit_notes
 from tbdist.tasks.fit.options import FitOptions
 from tbdist.tasks.fit.priors import InputDraws, Priors
-from tbdist.tasks.fit.result import MOSTLY_PRIOR, Fit, FittedGroup
+from tbdist.tasks.fit.result import MOSTLY_PRIOR, Convergence, Fit, FittedGroup
 from tbdist.tasks.fit.sampler import sample_posterior
 from tbdist.tasks.spread import Spread
+
+Posterior = tuple[InputDraws, Convergence]
 
 
 def checked_log(experiment: Experiment) -> tuple[History, list[Schedule]]:
@@ -106,13 +109,28 @@ def _fitted_groups(
     )
 
 
+def posterior_key(experiment: Experiment) -> str:
+    """Returns a key that is equal for experiments with the same posterior. No price, limit or rule changes that."""
+    inputs = inputs_other_than(experiment.facility, PRICES)
+    return fingerprint(
+        inputs, experiment.history, experiment.today, experiment.section(FitOptions), experiment.seed
+    )
+
+
 def fit_of(experiment: Experiment, progress: Progress) -> Fit:
     """Draws from the posterior, checks the model against the log, and chooses schedules."""
+    return fit_with_posterior(experiment, progress)[0]
+
+
+def fit_with_posterior(experiment: Experiment, progress: Progress) -> tuple[Fit, Posterior]:
+    """Does `fit_of`, and also returns what another experiment can take as its `known_posterior`."""
     history, today = checked_log(experiment)
     facility = experiment.facility
     priors = Priors.of(facility, history, experiment.section(FitOptions))
     likelihood = Likelihood(facility, history, today)
-    inputs, convergence = sample_posterior(priors, likelihood, experiment.seed, progress)
+    inputs, convergence = experiment.known_posterior or sample_posterior(
+        priors, likelihood, experiment.seed, progress
+    )
 
     has_data = np.isin(facility.names, list(history.groups_with(*REASONS)))
     predicted, flags = predictive_checks(likelihood, history, inputs, experiment.seed)
@@ -121,7 +139,7 @@ def fit_of(experiment: Experiment, progress: Progress) -> Fit:
     fitted = facility_at_means(facility, priors, inputs)
     decided = decide(replace(experiment, facility=fitted), inputs, progress)
     next_tests = _next_tests(facility, history, today)
-    return Fit(
+    fit = Fit(
         facility=fitted,
         groups=_fitted_groups(priors, likelihood, inputs, decided, next_tests, has_data),
         posterior=posterior_columns(facility, priors, inputs),
@@ -133,3 +151,4 @@ def fit_of(experiment: Experiment, progress: Progress) -> Fit:
         meets_limits=decided.meets_limits,
         _experiment=experiment,
     )
+    return fit, (inputs, convergence)

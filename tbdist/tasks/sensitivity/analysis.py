@@ -152,7 +152,7 @@ def _notes_on_inputs(space: InputSpace, points: Points) -> Iterator[str]:
 def _notes_on_draws(options: SensitivityOptions, best: PlanTotals) -> Iterator[str]:
     count = len(best.cost)
     joint = options.joint
-    if joint and options.draws not in (joint.count, None):
+    if joint and count < joint.count:
         yield f"{joint.name} has {joint.count:,} draws, and the first {count:,} were used."
     if joint:
         yield from joint.notes

@@ -12,7 +12,12 @@ from tbdist.inputs.draws import MOST_DRAWS, JointDraws, read_draws
 from tbdist.model.description import Unit
 from tbdist.model.validation import InvalidValueError, Number, path_text, setting, text, validate
 
-_USUAL_DRAWS = 256
+
+class _Unstated(int):
+    """A default that can be told from the same number when a user states it."""
+
+
+_USUAL_DRAWS = _Unstated(256)
 
 
 def _with_text_keys(value: Any) -> Any:
@@ -104,7 +109,10 @@ class SensitivityOptions:
     joint: JointDraws | None = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        is_unstated = self.draws is None or isinstance(self.draws, _Unstated)
         validate(self, "sensitivity.")
+        if is_unstated:
+            object.__setattr__(self, "draws", _USUAL_DRAWS)
         if self.sobol and (self.sobol < 8 or self.sobol.bit_count() != 1):
             raise InputError(f"sensitivity.sobol is {self.sobol}, but must be 0 or a power of 2 from 8 up.")
         if self.sobol and (self.correlations or self.draws_file):
@@ -134,6 +142,7 @@ class SensitivityOptions:
 
     @property
     def draw_count(self) -> int:
+        stated = int(self.draws or _USUAL_DRAWS)
         if self.joint is None:
-            return self.draws or _USUAL_DRAWS
-        return min(self.draws or MOST_DRAWS, self.joint.count)
+            return stated
+        return self.joint.count if isinstance(self.draws, _Unstated) else min(stated, self.joint.count)

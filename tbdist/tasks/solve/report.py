@@ -31,6 +31,8 @@ def bounds_sentence(optimum: Optimum) -> str:
     if not optimum.meets_limits:
         return f"{verdict}, before it found a policy that meets the limits. The one saved does not."
     kind = "proved" if optimum.certified else "estimated, not certified"
+    if optimum.certified and optimum.gap < optimum.window_error:
+        kind += f" for counts within the window, beyond which lies up to about {optimum.window_error:.0e} of the cost"
     return (
         f"{verdict}: expected discounted cost {money(optimum.objective)}, gap {optimum.gap:.1e} ({kind}); "
         f"{counted(optimum.rounds, 'round')}, {optimum.lp_solver}, {optimum.seconds:.2f} s."

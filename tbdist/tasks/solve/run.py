@@ -2,11 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from tbdist.engine import Progress, SerialEngine
-from tbdist.evaluation.pricer import QUICK, SCREENING
-from tbdist.evaluation.recommend import recommend
+from tbdist.experiment.advice import advice_of
 from tbdist.experiment.experiment import Experiment
 from tbdist.experiment.jobs import Outcome
 from tbdist.experiment.optimum import check_solvable, optimising
@@ -15,7 +12,7 @@ from tbdist.model.limits import Limits
 from tbdist.model.policies import FacilityPolicy
 from tbdist.parallel.runtime import Runtime
 from tbdist.solver.options import SolverOptions
-from tbdist.storage.runs import schedule_rows, solution_files, solution_record
+from tbdist.storage.runs import solution_files, solution_record
 from tbdist.tasks.solve.result import Solution
 
 
@@ -55,16 +52,16 @@ def check(experiment: Experiment) -> None:
     check_solvable(experiment)
 
 
-def _advice(experiment: Experiment, solution: Solution) -> list[dict[str, Any]]:
-    """Returns the recommended schedules as rows. Only limits and contact need them evaluated in full."""
-    with experiment.evaluating(QUICK if experiment.is_coupled else SCREENING) as evaluator:
-        best = recommend(evaluator, experiment.requirements)
-    if best.plan is None:
-        return []
-    (costs,) = evaluator.alone.costs(best.tallies)
-    # The screening's error must not make a schedule look better than the optimum.
-    floors = [group.lower_bound or 0.0 for group in solution.groups]
-    return schedule_rows(experiment.facility.names, best.plan, np.maximum(costs, floors))
+def with_advice(summary: dict[str, Any], advice: dict[str, Any]) -> dict[str, Any]:
+    """Adds what `advice_of` returns to a solve's summary.
+
+    The screening's error must not make a schedule look better than the optimum, so none costs less than its bound.
+    """
+    rows = [
+        row | {"discounted_cost": max(row["discounted_cost"], group["lower_bound"] or 0.0)}
+        for row, group in zip(advice["schedule"], summary["groups"], strict=False)
+    ]
+    return summary | advice | {"schedule": rows}
 
 
 def run(experiment: Experiment, runtime: Runtime) -> Outcome:
@@ -75,4 +72,4 @@ def run(experiment: Experiment, runtime: Runtime) -> Outcome:
     if runtime.folder:
         return Outcome(summary, files, repr(solution))
     # A job of a sweep has no folder. The sweep's page shows where the advice changes.
-    return Outcome(summary | {"schedule": _advice(experiment, solution)}, files)
+    return Outcome(with_advice(summary, advice_of(experiment)), files)

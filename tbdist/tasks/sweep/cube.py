@@ -77,15 +77,13 @@ class Cube:
         """Numbers the distinct pieces of advice in the order of their positions."""
         numbers: dict[tuple, int] = {}
         for job in sorted(range(len(self._positions)), key=self._positions.__getitem__):
-            groups = [group for group in self._sweep.results[job].groups if group.hire_test]
-            if not groups:
+            result = self._sweep.results[job]
+            if not result.schedule:
                 continue
-            entries: tuple = tuple(
-                (each.group, each.hire_test, each.staff_test, each.every) for each in groups
-            )
+            entries = tuple(zip(result.names, result.schedule, strict=True))
             if entries not in numbers:
                 numbers[entries] = len(self.schedules)
-                self.schedules.append({group: Schedule(*parts) for group, *parts in entries})
+                self.schedules.append({group: Schedule(*parts) for group, parts in entries})
             self.advice[self._positions[job]] = numbers[entries]
 
     def results(self, key: str) -> np.ndarray:

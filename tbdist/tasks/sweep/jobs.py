@@ -1,33 +1,24 @@
-"""A sweep's jobs: the values of each, what a worker needs to make its experiment, and the check of them all."""
+"""A sweep's jobs: the values of each, and what a worker needs to make its experiment."""
 
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from tbdist.engine import Engine, SerialEngine
-from tbdist.errors import InputError, TbdistError
+from tbdist.errors import InputError
 from tbdist.experiment.experiment import Experiment
 from tbdist.experiment.settings import Sources, experiment_from, read_sources, section
 from tbdist.model.facility import EVERY_GROUP, split_group_key
+from tbdist.model.values import PRICES
 from tbdist.parallel.options import EngineOptions
-from tbdist.parallel.runtime import Runtime
-from tbdist.parallel.workers import Failure, SerialWorkers, Workers
-from tbdist.storage.fingerprint import fingerprint
+from tbdist.reports.table import is_number
 from tbdist.storage.formats import readable
-from tbdist.tasks.running import TASK_SECTIONS, check
+from tbdist.tasks.running import TASK_SECTIONS
 
 MAX_JOBS = 100_000
-CHECKED_BY_DRIVER = 200
-"""Up to this many jobs are checked before Ray starts. Of more, only a sample is, and the workers check them all."""
-
-_SAMPLE_SIZE = 8
-_MOST_MESSAGES = 5
 _SOURCES_KEPT = 32
 
 KeyPath = tuple[str, ...]
@@ -51,6 +42,11 @@ class Axis(NamedTuple):
     @property
     def key(self) -> str:
         return ".".join(self.path)
+
+    @property
+    def is_price(self) -> bool:
+        """Whether it is an amount of money in which every policy's cost is linear."""
+        return split_group_key(self.key)[1] in PRICES and all(map(is_number, self.values))
 
     @property
     def shown_values(self) -> list[Any]:
@@ -152,6 +148,11 @@ class SweepJobs:
             steps.append(step)
         return tuple(reversed(steps))
 
+    def line(self, job: int, axis: int) -> Position:
+        """Returns a job's position but for one axis. It is the same for the jobs that differ only along that."""
+        position = self.position(job)
+        return position[:axis] + position[axis + 1 :]
+
     def settings(self, job: int) -> Settings:
         return self._settings_at(self.position(job))
 
@@ -212,104 +213,3 @@ class SweepJobs:
             if entry.group is not None and entry.name == column and group in (EVERY_GROUP, entry.group)
         )
         return BaseValue(own.most_common(1)[0][0], len(own) > 1) if own else BaseValue()
-
-
-class _CheckedJob(NamedTuple):
-    key: str
-    tensors: str
-    """A fingerprint that is the same for jobs that can share their tensors."""
-    notes: tuple[str, ...]
-
-
-class CheckedJobs(NamedTuple):
-    """What the check of a sweep finds.
-
-    Attributes:
-        keys: The fingerprint of each job's inputs. Jobs with the same key are run once.
-        order: The jobs in the order to run them, with those that share their tensors together.
-        notes: The first jobs' notes on their inputs, and one for each axis that makes no difference.
-    """
-
-    keys: list[str]
-    order: list[int]
-    notes: list[str]
-
-
-def _check_job(engine: Engine, recipe: Recipe) -> _CheckedJob:
-    experiment = recipe.experiment()
-    check(experiment)
-    facility = experiment.facility
-    tensors = fingerprint(facility.infection, facility.confirm, facility.names, facility.headcount)
-    return _CheckedJob(fingerprint(experiment), tensors, experiment.notes)
-
-
-def _check_each(
-    jobs: SweepJobs, numbers: Sequence[int], workers: Workers
-) -> Iterator[tuple[int, _CheckedJob]]:
-    """Yields the jobs that pass, in any order. At the end it raises one error for the first problems."""
-    first_job_with: dict[str, int] = {}
-    error_class: type[TbdistError] = InputError
-
-    def calls() -> Iterator[tuple[int, tuple]]:
-        for job in numbers:
-            if len(first_job_with) >= _MOST_MESSAGES:
-                return
-            try:
-                yield job, (jobs.recipe(job),)
-            except InputError as error:
-                first_job_with.setdefault(str(error), job)
-
-    for job, result in workers.run(_check_job, calls(), len(numbers)):
-        if isinstance(result, Failure):
-            first_job_with[result.message] = min(job, first_job_with.get(result.message, job))
-            if result.exit_status != InputError.exit_status:
-                error_class = TbdistError
-        else:
-            yield job, result
-    if first_job_with:
-        problems = sorted((job, message) for message, job in first_job_with.items())[:_MOST_MESSAGES]
-        lines = [f"With {values_words(jobs.values(job))}: {message}" for job, message in problems]
-        raise error_class("\n".join(["No job was started.", *lines]))
-
-
-def _first_notes(first_seen: Mapping[str, tuple[int, int]]) -> list[str]:
-    """Returns whole jobs' notes until there are enough. Each comes with its first job, and its place there."""
-    notes: list[str] = []
-    for note in sorted(first_seen, key=first_seen.__getitem__):
-        if len(notes) >= _MOST_MESSAGES and first_seen[note][0] != first_seen[notes[-1]][0]:
-            break
-        notes.append(note)
-    return notes
-
-
-def _idle_axis_notes(jobs: SweepJobs, keys: Sequence[str]) -> list[str]:
-    grid = np.array(keys).reshape(jobs.shape)
-    return [
-        f"Sweeping {axis.name} changes nothing: the jobs have the same inputs at each of its values."
-        for k, axis in enumerate(jobs.axes)
-        if len(axis.values) > 1 and (grid == grid.take([0], axis=k)).all()
-    ]
-
-
-def check_jobs(jobs: SweepJobs, runtime: Runtime) -> CheckedJobs:
-    """Raises the `InputError` that any job would, before the first one starts."""
-    workers: Workers = SerialWorkers(SerialEngine())
-    is_large = jobs.count > CHECKED_BY_DRIVER
-    if is_large:
-        sample = [k * (jobs.count - 1) // (_SAMPLE_SIZE - 1) for k in range(_SAMPLE_SIZE)]
-        list(_check_each(jobs, sample, workers))
-        workers = runtime.workers
-
-    keys = [""] * jobs.count
-    tensors = [""] * jobs.count
-    first_seen: dict[str, tuple[int, int]] = {}
-    for done, (job, checked) in enumerate(_check_each(jobs, range(jobs.count), workers), start=1):
-        keys[job] = checked.key
-        tensors[job] = checked.tensors
-        for place, note in enumerate(checked.notes):
-            first_seen[note] = min((job, place), first_seen.get(note, (job, place)))
-        if is_large:
-            runtime.progress.step("Checking jobs", done, jobs.count)
-
-    order = sorted(range(jobs.count), key=tensors.__getitem__)
-    return CheckedJobs(keys, order, [*_first_notes(first_seen), *_idle_axis_notes(jobs, keys)])

@@ -1,20 +1,23 @@
 """A sweep's result, with its tables, its summary and its lines for the terminal."""
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from tbdist import __version__
 from tbdist.errors import InfeasibleLimitsError, InputError
+from tbdist.experiment.advice import GROUP_FIGURES, YEARLY_FIGURES
 from tbdist.experiment.experiment import Experiment
 from tbdist.experiment.jobs import Outcome
 from tbdist.model.description import Unit
 from tbdist.model.limits import LIMITED_MEASURES
 from tbdist.model.notes import Caution
+from tbdist.model.policies import Schedule
 from tbdist.model.validation import Number, flag
 from tbdist.parallel.workers import Failure
 from tbdist.reports import console
@@ -31,18 +34,39 @@ from tbdist.reports.formats import (
     stated_format,
 )
 from tbdist.reports.settings import Setting
-from tbdist.reports.table import Column, declared_table, file_columns, is_number
+from tbdist.reports.table import Column, declared_table, file_columns, is_number, record_columns
+from tbdist.reports.words import POLICY_LABELS
 from tbdist.solver.status import INFEASIBLE, OPTIMAL
-from tbdist.storage.formats import Row, readable
+from tbdist.storage.formats import Row, arrow_table, readable
 from tbdist.tasks.running import KEYS
+from tbdist.tasks.sweep.break_evens import BreakEvenPrice
 from tbdist.tasks.sweep.jobs import Axis, SweepJobs, as_typed, values_words
 
 FAILED = "failed"
 _FAILURE_STATUSES = {InputError.exit_status: "refused", InfeasibleLimitsError.exit_status: INFEASIBLE}
 
-_COPIED = ("status", "objective", "lower_bound", "upper_bound", "gap", "certified", "lp_solver", "node")
+_COPIED = (
+    "status",
+    "objective",
+    "lower_bound",
+    "upper_bound",
+    "gap",
+    "certified",
+    "lp_solver",
+    "node",
+    "shared",
+)
 """The keys of a job's summary that its row has as they are."""
 _LIMIT_PARTS = ("limit", "used", "price")
+
+_IN_ROW = ("schedule", "current")
+"""The policies whose totals a job's own row has."""
+TABLES = ("sweep", "groups", "by_policy", "break_evens")
+
+
+def _format_of(figure: str) -> Format:
+    return MONEY if figure in ("discounted_cost", "cash") else NUMBER
+
 
 JOB_NUMBER = Column("job", format=ORDINAL)
 JOB_COLUMNS = (
@@ -54,9 +78,11 @@ JOB_COLUMNS = (
     *file_columns(MONEY, "lower_bound", "upper_bound"),
     Column("gap", format=NUMBER),
     Column("certified", format=FLAG),
+    Column("shared", format=FLAG),
     Column("lp_solver"),
     Column("seconds", format=NUMBER),
     *file_columns(MONEY, "schedule_cost", "current_cost"),
+    *(Column(f"{policy}_{name}", format=_format_of(name)) for policy in _IN_ROW for name in YEARLY_FIGURES),
     *file_columns(NUMBER, *(f"{name}_{part}" for name in LIMITED_MEASURES for part in _LIMIT_PARTS)),
     # What the tasks put under `headline` in their summaries.
     Column("beta", "Calibrated share of patients infected", PRECISE_NUMBER),
@@ -73,7 +99,14 @@ _GROUP_COLUMNS = (
     Column("objective", format=MONEY),
     *file_columns(TEXT, "hire_test", "staff_test"),
     Column("every", format=COUNT),
-    Column("schedule_cost", format=MONEY),
+    Column("shared", format=FLAG),
+)
+_BREAK_EVEN_COLUMNS = (
+    Column("setting"),
+    Column("group"),
+    *file_columns(MONEY, "price", "cash_price", "low", "high"),
+    *record_columns(Schedule, "below_"),
+    *record_columns(Schedule, "above_"),
 )
 _TERMINAL_RESULTS = (
     "objective",
@@ -87,64 +120,94 @@ _TERMINAL_RESULTS = (
 _TERMINAL_FIGURE = Format(Unit.NUMBER, Significant(6))
 
 
-class GroupResult(NamedTuple):
-    """One group in one job, with a field for each of `_GROUP_COLUMNS`."""
-
-    group: str
-    objective: float | None
-    hire_test: str | None
-    staff_test: str | None
-    every: int | None
-    schedule_cost: float | None
-
-
 def _job_row(summary: Mapping[str, Any]) -> dict[str, Any]:
     row = {name: summary.get(name) for name in _COPIED}
     row["seconds"] = summary["seconds"]["total"]
     if schedule := summary.get("schedule"):
         row["schedule_cost"] = sum(entry["discounted_cost"] for entry in schedule)
-    if current := summary.get("policies", {}).get("current"):
-        row["current_cost"] = current["discounted_cost"]
+    for name in _IN_ROW:
+        if policy := summary.get("policies", {}).get(name):
+            row.setdefault(f"{name}_cost", policy["discounted_cost"])
+            row |= {f"{name}_{figure}": sum(policy["by_group"][figure]) for figure in YEARLY_FIGURES}
     for name, limit in summary.get("limits", {}).items():
         row |= {f"{name}_{part}": limit[part] for part in _LIMIT_PARTS}
     return row | summary.get("headline", {})
 
 
-def _group_results(summary: Mapping[str, Any]) -> list[GroupResult]:
-    objectives = {group["name"]: group["objective"] for group in summary.get("groups", [])}
-    schedules = {entry["group"]: entry for entry in summary.get("schedule", [])}
-    results = []
-    for name in objectives | schedules:
-        schedule = schedules.get(name, {})
-        advice = (schedule.get(key) for key in ("hire_test", "staff_test", "every", "discounted_cost"))
-        results.append(GroupResult(name, objectives.get(name), *advice))
-    return results
+def _compared_policies(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the records of today's policy, the recommended one and the user's own."""
+    policies = summary.get("policies", {})
+    names = [*_IN_ROW, *(name for name in policies if name not in POLICY_LABELS)]
+    return {name: policies[name] for name in names if name in policies}
 
 
-class JobResult(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class JobResult:
     """What a sweep keeps of one job. Thousands are held until the end, so it is far less than the job's summary.
 
     Attributes:
         row: Its values for `JOB_COLUMNS`.
+        groups: Each group's name, objective, and whether that is shared.
+        schedule: Each group's recommended test at hire, routine test and interval. Empty if the job has no advice.
+        figures: As [policy, group, figure], for the `policies` and the `GROUP_FIGURES`.
         fit: With a testing log, the `inputs` and `flags` of its summary's fit.
     """
 
-    row: Row
+    row: dict[str, Any]
     exit_status: int
-    groups: Sequence[GroupResult] = ()
-    fit: Mapping[str, Any] | None = None
+    swept_values: dict[str, Any] = field(default_factory=dict)
+    groups: tuple[tuple[str, float | None, bool | None], ...] = ()
+    schedule: tuple[tuple[str, str, int | None], ...] = ()
+    policies: tuple[str, ...] = ()
+    figures: np.ndarray = field(default_factory=lambda: np.zeros((0, 0, len(GROUP_FIGURES))))
+    fit: dict[str, Any] | None = None
 
     @classmethod
-    def of(cls, outcome: Outcome, folder: str) -> "JobResult":
+    def of(cls, outcome: Outcome, folder: str | None) -> "JobResult":
         summary = outcome.summary
-        fit = {key: summary["fit"][key] for key in ("inputs", "flags")} if "fit" in summary else None
-        return cls(_job_row(summary) | {"folder": folder}, outcome.exit_status, _group_results(summary), fit)
+        groups = tuple(
+            (each["name"], each["objective"], each.get("shared")) for each in summary.get("groups", ())
+        )
+        schedule = summary.get("schedule", ())
+        policies = _compared_policies(summary)
+        by_figure = [[policy["by_group"][figure] for figure in GROUP_FIGURES] for policy in policies.values()]
+        figures = np.reshape(by_figure, (len(policies), len(GROUP_FIGURES), len(groups))).swapaxes(1, 2)
+        if schedule:
+            figures[0, :, 0] = [row["discounted_cost"] for row in schedule]
+        return cls(
+            row=_job_row(summary) | {"folder": folder},
+            exit_status=outcome.exit_status,
+            swept_values=dict(summary["swept_values"]),
+            groups=groups,
+            schedule=tuple((row["hire_test"], row["staff_test"], row["every"]) for row in schedule),
+            policies=tuple(policies),
+            figures=figures,
+            fit={key: summary["fit"][key] for key in ("inputs", "flags")} if "fit" in summary else None,
+        )
 
     @classmethod
     def of_failure(cls, failure: Failure) -> "JobResult":
         status = _FAILURE_STATUSES.get(failure.exit_status, FAILED)
         row = {"status": status, "error": readable(failure.message), "node": failure.node}
         return cls(row, failure.exit_status)
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the groups."""
+        return [name for name, _, _ in self.groups]
+
+    def group_rows(self) -> Iterator[Row]:
+        """Yields its values for `_GROUP_COLUMNS`."""
+        for g, (name, objective, is_shared) in enumerate(self.groups):
+            hire_test, staff_test, every = self.schedule[g] if self.schedule else (None, None, None)
+            advice = {"hire_test": hire_test, "staff_test": staff_test, "every": every}
+            yield {"group": name, "objective": objective, "shared": is_shared, **advice}
+
+    def figures_of(self, policy: str) -> np.ndarray:
+        """Returns a policy's figures as [group, figure]. They are NaN if the job has no such policy."""
+        if policy not in self.policies:
+            return np.full((len(self.groups), len(GROUP_FIGURES)), np.nan)
+        return self.figures[self.policies.index(policy)]
 
     @property
     def has_finished(self) -> bool:
@@ -189,11 +252,13 @@ class SweepResult:
 
     Attributes:
         notes: What the user was told before the jobs began.
+        break_evens: Where the advice changes along each swept price.
     """
 
     jobs: SweepJobs
     results: Sequence[JobResult]
     notes: Sequence[str]
+    break_evens: Sequence[BreakEvenPrice]
 
     @cached_property
     def swept_columns(self) -> list[Column]:
@@ -240,19 +305,56 @@ class SweepResult:
 
         return flag_cautions(fits)
 
-    def tables(self) -> dict[str, pa.Table]:
-        """Returns `sweep`, with a row for each job, and `groups`, with one for each job and group."""
-        leading = declared_table([JOB_NUMBER, *self.swept_columns], self.rows)
+    def _with_swept_values(self, jobs: Sequence[int], *parts: pa.Table) -> pa.Table:
+        """Returns the parts side by side, after the number and the swept values of each row's job."""
+        tables = (self._swept_table.take(pa.array(jobs, pa.int64())), *parts)
+        names = [name for table in tables for name in table.column_names]
+        return pa.table([column for table in tables for column in table.columns], names)
+
+    @cached_property
+    def _swept_table(self) -> pa.Table:
+        return declared_table([JOB_NUMBER, *self.swept_columns], self.rows)
+
+    def _groups_table(self) -> pa.Table:
         jobs = [job for job, result in enumerate(self.results) for _ in result.groups]
-        groups = [group._asdict() for result in self.results for group in result.groups]
-        parts = {
-            "sweep": (leading, declared_table(JOB_COLUMNS, self.rows)),
-            "groups": (leading.take(pa.array(jobs, pa.int64())), declared_table(_GROUP_COLUMNS, groups)),
-        }
-        return {
-            name: pa.table([*left.columns, *right.columns], [*left.column_names, *right.column_names])
-            for name, (left, right) in parts.items()
-        }
+        rows = [row for result in self.results for row in result.group_rows()]
+        figures = np.concatenate([result.figures_of("schedule") for result in self.results])
+        names = ["schedule_cost", *(f"schedule_{name}" for name in YEARLY_FIGURES)]
+        of_schedule = arrow_table(dict(zip(names, figures.T, strict=True)))
+        return self._with_swept_values(jobs, declared_table(_GROUP_COLUMNS, rows), of_schedule)
+
+    def _policies_table(self) -> pa.Table:
+        jobs = []
+        policies = []
+        groups = []
+        for job, result in enumerate(self.results):
+            for policy in result.policies:
+                jobs += [job] * len(result.groups)
+                policies += [policy] * len(result.groups)
+                groups += result.names
+        figures = np.concatenate([result.figures.reshape(-1, len(GROUP_FIGURES)) for result in self.results])
+        names = pa.table({"policy": pa.array(policies, pa.string()), "group": pa.array(groups, pa.string())})
+        return self._with_swept_values(
+            jobs, names, arrow_table(dict(zip(GROUP_FIGURES, figures.T, strict=True)))
+        )
+
+    def _break_evens_table(self) -> pa.Table:
+        """A row has no job, and no value for the setting whose price it gives."""
+        rows = []
+        for each in self.break_evens:
+            name = self.jobs.axes[each.axis].name
+            below = {f"below_{key}": value for key, value in vars(each.below).items()}
+            above = {f"above_{key}": value for key, value in vars(each.above).items()}
+            rows.append(
+                {**self.rows[each.job], name: None, **each._asdict(), "setting": name, **below, **above}
+            )
+        return declared_table([*self.swept_columns, *_BREAK_EVEN_COLUMNS], rows)
+
+    def tables(self) -> dict[str, pa.Table]:
+        """Returns the `TABLES`: a row for each job; job and group; job, policy and group; and break-even price."""
+        jobs = self._with_swept_values(range(self.jobs.count), declared_table(JOB_COLUMNS, self.rows))
+        tables = (jobs, self._groups_table(), self._policies_table(), self._break_evens_table())
+        return dict(zip(TABLES, tables, strict=True))
 
     def summary(self) -> dict[str, Any]:
         """Returns the content of summary.json. Its `settings` are those in which all the jobs agree."""

@@ -1,145 +1,213 @@
-"""Runs a sweep: checks every job, runs those that its folder does not hold, and gathers their results."""
+"""Runs a sweep: checks every job, does once what the jobs have in common, runs them, and gathers their results."""
 
-import shlex
-from collections.abc import Collection, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from functools import partial
 
-from tbdist.engine import Engine, NoteKeeper
-from tbdist.errors import InputError
 from tbdist.experiment.experiment import Experiment
-from tbdist.experiment.jobs import JOBS, Outcome, run_jobs
-from tbdist.model.notes import SolverSwitch
+from tbdist.experiment.jobs import JOBS, Outcome, SweepOptions, already_finished, finished_jobs, run_and_save
+from tbdist.experiment.settings import section
 from tbdist.parallel.runtime import Runtime
 from tbdist.parallel.workers import Failure
 from tbdist.reports.page import HTML_FILE, WORKBOOK_FILE
-from tbdist.reports.words import counted
 from tbdist.storage.fingerprint import fingerprint
 from tbdist.storage.folder import check_folder
 from tbdist.storage.formats import parquet_bytes
-from tbdist.storage.manifest import own_summary
-from tbdist.tasks.running import KEYS, run_task
-from tbdist.tasks.sweep.jobs import CheckedJobs, Recipe, SweepJobs, as_typed, check_jobs, values_words
-from tbdist.tasks.sweep.result import JobResult, SweepResult
+from tbdist.storage.journal import Journal
+from tbdist.storage.store import Store
+from tbdist.tasks.sweep.break_evens import break_even_prices
+from tbdist.tasks.sweep.check import CheckedJobs, check_jobs
+from tbdist.tasks.sweep.jobs import SweepJobs
+from tbdist.tasks.sweep.left_out import left_out_notes
+from tbdist.tasks.sweep.result import TABLES, JobResult, SweepResult
+from tbdist.tasks.sweep.solves import KINDS, GroupSolve, SharedSolver
+from tbdist.tasks.sweep.worker import Job, SharedFit, run_alone, run_batch, run_fit
 
-_FIRST_FILES = ("sweep.parquet", "groups.parquet", HTML_FILE, WORKBOOK_FILE)
+MANY_FOLDERS = 500
+_FIRST_FILES = (*(f"{name}.parquet" for name in TABLES), HTML_FILE, WORKBOOK_FILE)
 """The files that are known before the work."""
-_MOST_JOBS_NAMED = 5
-_MOST_VALUES_LISTED = 30
+_FINISHED = ".finished"
+"""The journal of the jobs that have no folder."""
+_SHARED = ".shared"
+"""The journal of the work that jobs share. It goes once they have all finished."""
+_LABEL = "Jobs"
+_MOST_JOBS_PER_BATCH = 128
+_MOST_GROUPS_PER_BATCH = 2048
 
 
-def run_job(engine: Engine, experiment: Experiment) -> Outcome:
-    """Runs one job. If its LP solver had to be changed, its summary says why under `solver_switch`."""
-    progress = NoteKeeper()
-    outcome = run_task(experiment, Runtime.inside(engine, progress))
-    for note in progress.notes:
-        if isinstance(note, SolverSwitch):
-            return replace(outcome, summary=outcome.summary | {"solver_switch": note})
-    return outcome
+class _Runner:
+    """Gets each of a sweep's distinct jobs its result, from the folder or by running it.
 
+    Attributes:
+        results: By the jobs' keys.
+    """
 
-def _run_recipe(engine: Engine, recipe: Recipe, key: str, values: Mapping[str, Any]) -> Outcome:
-    experiment = recipe.experiment()
-    if fingerprint(experiment) != key:
-        raise InputError(
-            "The job is no longer the one that was checked: an input file has changed, or the nodes do not all "
-            "have the same tbdist. Run the sweep again."
+    def __init__(self, jobs: SweepJobs, checked: CheckedJobs, runtime: Runtime) -> None:
+        assert runtime.folder is not None
+        self._jobs = jobs
+        self._checked = checked.each
+        self._runtime = runtime
+        self._store = Store(runtime.folder / JOBS)
+        self._shared = runtime.enter_context(closing(Journal(runtime.folder / _SHARED, (*KINDS, SharedFit))))
+        self.journal = runtime.enter_context(closing(Journal(runtime.folder / _FINISHED, [JobResult])))
+        self.has_folders = section(jobs.settings(0), "sweep", SweepOptions).files == "all"
+
+        self._first_job: dict[str, int] = {}
+        for job in checked.order:
+            self._first_job.setdefault(checked.each[job].key, job)
+        self.results = {
+            key: JobResult.of(outcome, f"{JOBS}/{key}")
+            for key, outcome in finished_jobs(self._store, self._first_job)
+        }
+        if not self.has_folders:
+            kept = self.journal.results
+            self.results = {key: kept[key] for key in self._first_job if key in kept} | self.results
+        self._fits: dict[str | None, SharedFit] = {}
+        self._solves: dict[int, list[GroupSolve]] = {}
+
+    @property
+    def missing(self) -> list[int]:
+        """The jobs that are still to run."""
+        return [job for key, job in self._first_job.items() if key not in self.results]
+
+    def _job(self, job: int) -> Job:
+        own = self._checked[job]
+        fit = self._fits.get(own.posterior)
+        return Job(self._jobs.recipe(job), own.key, self._jobs.values(job), fit, self._solves.get(job, ()))
+
+    def maker(self, job: int) -> Callable[[], Experiment]:
+        """Returns a function with which a worker makes the experiment that a job's task runs on."""
+        made = replace(self._job(job), solves=())
+        result = self.results.get(made.key)
+        if result is not None and result.fit is not None:
+            made = replace(made, fit=SharedFit({}, (), result.fit, has_converged=True))
+        return made.as_fitted
+
+    def _share_fits(self, missing: Sequence[int]) -> None:
+        """Fits each log that several jobs have in common. Where that fails, each job tries by itself."""
+        first_job = {self._checked[job].posterior: job for job in reversed(missing)}
+        jobs_with = Counter(self._checked[job].posterior for job in missing)
+        keys = [key for key, count in jobs_with.items() if key is not None and count > 1]
+        calls = [(key, (self._job(first_job[key]),)) for key in keys if key not in self._shared.results]
+        if calls:
+            self._runtime.progress.step("Fitting", 0, len(calls))
+            for done, (key, fit) in enumerate(self._runtime.workers.run(run_fit, calls, len(calls)), start=1):
+                if not isinstance(fit, Failure):
+                    self._shared.add({key: fit})
+                self._runtime.progress.step("Fitting", done, len(calls))
+        self._fits = {key: self._shared.results[key] for key in keys if key in self._shared.results}
+
+    def _is_fitted(self, job: int) -> bool:
+        """Says whether the job has no log, or a shared fit whose chains converged."""
+        key = self._checked[job].posterior
+        return key is None or (key in self._fits and self._fits[key].has_converged)
+
+    def _share_solves(self, planned: Sequence[int]) -> None:
+        solvable = {
+            job: self._checked[job] for job in planned if self._checked[job].groups and self._is_fitted(job)
+        }
+        needs_only_bounds = not self.has_folders and all(
+            own.task == "solve" and own.is_batched for own in solvable.values()
         )
-    outcome = run_job(engine, experiment)
-    return replace(outcome, summary=outcome.summary | {"settings": recipe.settings, "swept_values": values})
+        solver = SharedSolver(self._jobs, self.maker, self._runtime, self._shared, not needs_only_bounds)
+        self._solves = solver.solve(solvable, only_if_shared=not needs_only_bounds)
 
+    def _planned(self) -> Sequence[int]:
+        """Returns the jobs that were missing when this sweep first began, so that it resumes to the same numbers."""
+        key = fingerprint([own.key for own in self._checked], self.has_folders)
+        planned = self._shared.results.get(key, ())
+        if not set(self.missing) <= set(planned):
+            planned = self.missing
+            if any(self._checked[job].groups or self._checked[job].posterior for job in planned):
+                self._shared.add({key: planned})
+        return planned
 
-def _run_missing(jobs: SweepJobs, checked: CheckedJobs, runtime: Runtime) -> list[JobResult]:
-    """Returns each job's result, from the folder if it is there."""
-    first_job: dict[str, int] = {}
-    for job, key in enumerate(checked.keys):
-        first_job.setdefault(key, job)
+    def _batches(self) -> Iterator[list[int]]:
+        """Yields the missing jobs that need no more than their rows, in batches that can be priced together."""
+        alike: dict[tuple, list[int]] = defaultdict(list)
+        for job in self.missing:
+            own = self._checked[job]
+            has_enough = own.task == "compare" or (own.task == "solve" and job in self._solves)
+            if has_enough and own.is_batched and self._is_fitted(job):
+                alike[own.task, own.batch].append(job)
+        for jobs in alike.values():
+            groups = len(self._jobs.recipe(jobs[0]).sources.table.groups)
+            size = max(min(_MOST_JOBS_PER_BATCH, _MOST_GROUPS_PER_BATCH // groups), 1)
+            yield from (jobs[first : first + size] for first in range(0, len(jobs), size))
 
-    def arguments(key: str) -> tuple:
-        return jobs.recipe(first_job[key]), key, jobs.values(first_job[key])
+    def _take(self, results: dict[str, JobResult]) -> None:
+        self.results |= results
+        if not self.has_folders:
+            self.journal.add({key: result for key, result in results.items() if not result.exit_status})
+        self._runtime.progress.step(_LABEL, len(self.results), len(self._first_job))
 
-    results = {}
-    keys = [checked.keys[job] for job in checked.order]
-    for key, outcome in run_jobs(_run_recipe, keys, arguments, runtime, inputs=jobs.files):
-        if isinstance(outcome, Failure):
-            results[key] = JobResult.of_failure(outcome)
-            continue
-        results[key] = JobResult.of(outcome, f"{JOBS}/{key}")
-        if switch := outcome.summary.get("solver_switch"):
-            runtime.progress.note(switch)
-    return [results[key] for key in checked.keys]
+    def _run_batches(self) -> None:
+        """The jobs of a batch that fails stay missing, so that each then fails or finishes by itself."""
+        batches = list(self._batches())
+        if not batches:
+            return
+        calls = ((k, ([self._job(job) for job in batch],)) for k, batch in enumerate(batches))
+        for k, results in self._runtime.workers.run(run_batch, calls, len(batches)):
+            if not isinstance(results, Failure):
+                self._take(
+                    {self._checked[job].key: each for job, each in zip(batches[k], results, strict=True)}
+                )
 
+    def _run_alone(self) -> None:
+        def arguments(job: int) -> tuple:
+            return (self._job(job),)
 
-def _other_finished_jobs(folder: Path, keys: Collection[str]) -> list[dict[str, Any]]:
-    """Returns the swept values of each finished job in the folder that has none of these keys."""
-    others = []
-    for path in (folder / JOBS).glob("*"):
-        summary = None if path.name in keys else own_summary(path)
-        # A sensitivity analysis keeps its batches here too, and they have no task.
-        if summary and "task" in summary and not summary.get("exit_status"):
-            others.append(summary.get("swept_values", {}))
-    return sorted(others, key=values_words)
+        calls = {self._checked[job].key: partial(arguments, job) for job in self.missing}
+        store = self._store if self.has_folders else None
+        for key, outcome in run_and_save(run_alone, calls, self._runtime, store, self._jobs.files):
+            if isinstance(outcome, Failure):
+                self._take({key: JobResult.of_failure(outcome)})
+                continue
+            self._take({key: JobResult.of(outcome, f"{JOBS}/{key}" if store else None)})
+            if switch := outcome.summary.get("solver_switch"):
+                self._runtime.progress.note(switch)
 
-
-def _wider_overrides(jobs: SweepJobs, others: Sequence[Mapping[str, Any]]) -> list[str]:
-    """Returns an override for each setting whose values would have to grow to take in the other jobs."""
-    swept = {axis.name: axis.shown_values for axis in jobs.axes}
-    overrides = []
-    for name in dict.fromkeys(name for values in others for name in values):
-        own = swept.get(name)
-        if own is None:
-            base = jobs.base_value(name)
-            own = [] if base.groups_differ or name == "current" else [base.value]
-        own_values = {as_typed(value): value for value in own}
-        values = {as_typed(each[name]): each[name] for each in others if name in each} | own_values
-        if len(values) == len(own_values):
-            continue
-        texts = list(values)
-        if all(isinstance(value, int | float) for value in values.values()):
-            texts.sort(key=values.__getitem__)
-        elif KEYS.find(name).is_free_text:
-            # The command quotes such a list itself, unless it begins with a quote.
-            has_quotes = any(text != values[text] for text in texts)
-            texts = [as_typed(value, quotes_words=has_quotes) for value in values.values()]
-        if len(texts) > _MOST_VALUES_LISTED:
-            texts = [*texts[:2], "...", texts[-1]]
-        overrides.append(f"{name.partition('#')[0]}={','.join(texts)}")
-    return overrides
-
-
-def _left_out_note(jobs: SweepJobs, others: Sequence[Mapping[str, Any]]) -> str:
-    """Names the finished jobs that the sweep's tables will not hold, and says how to keep them."""
-    note = f"This sweep's tables and page leave out {counted(len(others), 'finished job')} in this folder"
-    names = list(dict.fromkeys(values_words(values) for values in others if values))
-    if names:
-        note += ": " + "; ".join(names[:_MOST_JOBS_NAMED])
-    if len(names) > _MOST_JOBS_NAMED:
-        note += f"; and {len(names) - _MOST_JOBS_NAMED:,} more"
-    note += f". Their results stay in {JOBS}/."
-    if overrides := _wider_overrides(jobs, others):
-        return (
-            f"{note} To keep them in the tables, leave the other settings and files as they were, and sweep over "
-            f"their values too: {shlex.join(overrides)}"
-        )
-    return (
-        f"{note} They were made with other settings, other files or another tbdist. To keep the tables of both "
-        "sweeps, give each a hydra.sweep.dir of its own."
-    )
+    def run(self) -> None:
+        if self.results:
+            self._runtime.progress.note(already_finished(_LABEL, len(self.results), len(self._first_job)))
+        if self.missing:
+            planned = self._planned()
+            self._share_fits(planned)
+            self._share_solves(planned)
+            self._runtime.progress.step(_LABEL, len(self.results), len(self._first_job))
+            if not self.has_folders:
+                self._run_batches()
+            self._run_alone()
+        self.journal.save()
+        if not any(result.exit_status for result in self.results.values()):
+            self._shared.discard()
 
 
 def run_sweep(jobs: SweepJobs, runtime: Runtime) -> Outcome:
     """Runs the sweep. Its jobs are saved in the runtime's folder as they end, and its own files are returned."""
     assert runtime.folder is not None
+    section(jobs.settings(0), "sweep", SweepOptions)
     checked = check_jobs(jobs, runtime)
     check_folder(runtime.folder, "hydra.sweep.dir", _FIRST_FILES, jobs.files)
-    notes = list(checked.notes)
-    if others := _other_finished_jobs(runtime.folder, set(checked.keys)):
-        notes.append(_left_out_note(jobs, others))
+    runner = _Runner(jobs, checked, runtime)
+    keys = [own.key for own in checked.each]
+    notes = [*checked.notes, *left_out_notes(jobs, set(keys), runtime.folder, runner.journal.results)]
     for note in notes:
         runtime.progress.note(note)
+    if runner.has_folders and len(runner.missing) > MANY_FOLDERS:
+        runtime.progress.note(
+            f"This sweep is about to write {len(runner.missing):,} folders. If its own tables and page are enough, "
+            "add sweep.files=none, which is much faster."
+        )
 
-    result = SweepResult(jobs, _run_missing(jobs, checked, runtime), notes)
+    runner.run()
+    results = [runner.results[key] for key in keys]
+    advice = [result.schedule for result in results]
+    result = SweepResult(
+        jobs, results, notes, break_even_prices(jobs, checked.each, advice, runner.maker, runtime)
+    )
     for warning in result.flag_warnings():
         runtime.progress.note(warning)
 

@@ -85,7 +85,7 @@ PATCHES = {
     "tbdist.solver.colgen.finish": lambda module: watch(module, "finish_group", "finish", group),
     "tbdist.solver.colgen.master": lambda module: watch(module.Master, "add", "master", addition),
     "tbdist.solver.lp.gurobi": lambda module: watch(module.Session, "__init__", "gurobi"),
-    "tbdist.tasks.sweep.run": lambda module: watch(module, "run_job", "job", job),
+    "tbdist.tasks.sweep.worker": lambda module: watch(module, "run_job", "job", job),
 }
 if "PROBE_WATCH_CONNECTING" in os.environ and "RAY_RAYLET_PID" not in os.environ:
     PATCHES["ray._private.worker"] = lambda module: watch(module.Worker, "set_is_connected", "connect")
