@@ -49,6 +49,11 @@ class BellmanSweep:
         """Returns the best action's code in each state."""
         return best_actions(self.costs_to_go, self.actions, self.tie)
 
+    def best_somewhere(self) -> list[int]:
+        """Returns the actions that are the best in some state."""
+        codes = self.codes()
+        return [action for action in self.actions if (codes == action).any()]
+
     def bounds(self, start: np.ndarray, discount: float) -> tuple[float, float]:
         """Returns MacQueen's bounds, widened by the sweep's error. They hold for any W.
 
@@ -82,14 +87,14 @@ class BellmanOperator:
             self._costs[key] = self.model.cost(space.states, action, self._weights)
         return self._costs[key]
 
-    def sweep(self, space: Space, values: np.ndarray) -> BellmanSweep:
-        """Applies the operator to the values."""
+    def sweep(self, space: Space, values: np.ndarray, actions: list[int] | None = None) -> BellmanSweep:
+        """Applies the operator to the values. A sweep that is held to some `actions` proves no lower bound."""
         discount = self.model.discount
         # A kernel's error grows with the size of the values, so they are centred on 0.
         centre = (values.max() + values.min()) / 2
         half_span = np.ptp(values) / 2
         discounted = discount * (values - centre)
-        actions = self._undominated_actions(values)
+        actions = actions or self._undominated_actions(values)
         costs_to_go = []
         for action in actions:
             cost_to_go = space.expect(discounted, action)

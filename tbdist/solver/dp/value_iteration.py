@@ -70,12 +70,14 @@ class ValueIteration:
         self._discount = operator.model.discount
         self._anderson = Anderson(values.size)
         self._sweeps = 0
+        self._rough_actions: list[int] | None = None
 
     def run(self, space: Space, stop: StoppingRule, rough: Space | None = None) -> IterationResult:
         """Sweeps until the rule says to stop, or no sweep helps.
 
         A `rough` copy of the space does most of the sweeps, by defect correction: each pass converges on it, and ends
         with one exact sweep. What the two sweeps differ by there is added to the rough sweeps of the next pass.
+        They try only the actions that were best somewhere as the pass began.
         """
         if rough is not None:
             defect = np.zeros_like(self._values)
@@ -88,7 +90,8 @@ class ValueIteration:
                 status = stop.status(*exact.bounds(space.start, self._discount), self._sweeps)
                 if status:
                     return self._result(space, exact, status)
-                defect = exact.improved - self._sweep(rough).improved
+                self._rough_actions = exact.best_somewhere()
+                defect = exact.improved - self._rough_sweep(rough).improved
                 gap = 0.4 * stop.gap
                 self._anderson.note_shift()
                 self._advance(exact, with_correction=True)
@@ -99,6 +102,12 @@ class ValueIteration:
     def _sweep(self, space: Space) -> BellmanSweep:
         self._sweeps += 1
         return self._operator.sweep(space, self._values)
+
+    def _rough_sweep(self, rough: Space) -> BellmanSweep:
+        self._sweeps += 1
+        sweep = self._operator.sweep(rough, self._values, self._rough_actions)
+        self._rough_actions = self._rough_actions or sweep.best_somewhere()
+        return sweep
 
     def _corrected(self, sweep: BellmanSweep) -> np.ndarray:
         return sweep.improved + self._correction.of_values(sweep.residual)
@@ -113,12 +122,14 @@ class ValueIteration:
     def _iterate(
         self, space: Space, stop: StoppingRule, defect: np.ndarray | None = None
     ) -> tuple[BellmanSweep, str]:
-        """Sweeps one space, adding the `defect` if there is one. Returns the last sweep and the reason to stop."""
+        """Sweeps the exact space, or a rough one with its `defect`. Returns the last sweep and the reason to stop."""
         idle = IdleCounter()
         with_correction = True
         while True:
-            sweep = self._sweep(space)
-            if defect is not None:
+            if defect is None:
+                sweep = self._sweep(space)
+            else:
+                sweep = self._rough_sweep(space)
                 sweep = replace(sweep, improved=sweep.improved + defect, error=0.0)
             status = stop.status(*sweep.bounds(space.start, self._discount), self._sweeps)
             span = float(np.ptp(sweep.residual))

@@ -16,7 +16,6 @@ from threadpoolctl import threadpool_limits
 from tbdist.engine import Engine, NoteKeeper, Round
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.group_model import GroupModel
-from tbdist.parallel.options import node_name
 from tbdist.parallel.runtime import Runtime
 from tbdist.parallel.workers import Failure
 from tbdist.solver.colgen.problem import Problem
@@ -37,7 +36,7 @@ _SHORTEST_LINE = 5
 _FIRST_WAVE = 17
 """The most points of a line that are solved at first. With nine groups that is work for 150 CPUs."""
 _JOBS_PER_FIRST_POINT = 4
-_NARROWER = 5
+_NARROWER = 3
 """A line's solves reach a gap this many times narrower, which leaves the rest to the jobs between them."""
 _MOST_SINGLE_TASKS = 1024
 """In a wider wave, the groups of one job share a task."""
@@ -60,7 +59,6 @@ class GroupSolve:
     rounds: int
     columns: int
     seconds: float
-    node: str
     notes: tuple[str, ...]
     is_shared: bool = False
 
@@ -99,7 +97,6 @@ def _solve_group(
         rounds=optimum.rounds,
         columns=optimum.columns,
         seconds=optimum.seconds,
-        node=node_name(),
         notes=optimum.notes,
     )
 
