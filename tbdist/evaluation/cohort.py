@@ -295,12 +295,29 @@ def _wait_hours(
     from_hires = visits_each[_HIRES] ** 2 * batch.hires
     from_staff = visits_each[_STAFF] ** 2 * _staff_variance(batch, mean[_STAFF])
     variance = from_hires + from_staff + from_trend
-    reach = np.sqrt(3 * variance)
-    convexity = (batch.waits.hours(visits + reach) + batch.waits.hours(visits - reach) - 2 * at_mean) / 6
-    # Three points are right to a small part of that, unless the visits are few, or skewed by a trend in the staff.
-    part = 0.3 + 3 / np.maximum(mean[_HIRES] + mean[_STAFF], 1.0) + 2 * from_trend / (variance + _TINY)
+    convexity = _convexity(batch, visits, variance, -np.sqrt(3 * variance), np.sqrt(3 * variance))
+    # Both rules are exact for a parabola. The second has a Poisson's skew, so their difference shows the rest.
+    skew = (visits_each[_HIRES] * from_hires + visits_each[_STAFF] * from_staff) / (variance + _TINY)
+    reach = np.sqrt(skew**2 / 4 + variance)
+    from_shape = np.abs(convexity - _convexity(batch, visits, variance, skew / 2 - reach, skew / 2 + reach))
+    # The hires' variance is exact. The staff's is a mean over the years, which a trend also skews.
+    doubt = 0.05 + (0.3 * from_staff + 2.3 * from_trend) / (variance + _TINY)
     hours = weight * (at_mean + convexity)
-    return np.moveaxis(hours, 0, -1), np.moveaxis(weight * np.abs(convexity) * part, 0, -1)
+    error = weight * (2 * from_shape + doubt * np.abs(convexity))
+    return np.moveaxis(hours, 0, -1), np.moveaxis(error, 0, -1)
+
+
+def _convexity(
+    batch: ModelBatch, visits: np.ndarray, variance: np.ndarray, down: np.ndarray, up: np.ndarray
+) -> np.ndarray:
+    """Returns what that variance adds to the total wait, by the parabola through `visits` and two steps from it."""
+    is_steady = up - down < 1e-6
+    down = np.where(is_steady, -1.0, np.minimum(down, -1e-6))
+    up = np.where(is_steady, 1.0, up)
+    at_mean = batch.waits.hours(visits)
+    slope_below = (batch.waits.hours(visits + down) - at_mean) / down
+    slope_above = (batch.waits.hours(visits + up) - at_mean) / up
+    return variance * (slope_above - slope_below) / (up - down)
 
 
 def _shared_totals(batch: ModelBatch, schedules: ScheduleArrays, years: int) -> _Totals:

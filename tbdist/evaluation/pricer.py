@@ -1,8 +1,8 @@
 """Prices policies, each group on its own, by the cheapest method that is accurate enough.
 
 The methods are the cohort model, a small grid, and the solver's own evaluation "in full": from moments, on the lattice
-of all states, or on a mesh.
- `Pricer.cohort_suffices` is the one rule that chooses between the cohort and the others.
+of all states, or on a mesh. `Pricer.cohort_suffices` is the one rule that chooses between the cohort and
+the others.
 """
 
 from collections.abc import Callable, Sequence

@@ -120,6 +120,15 @@ def as_safe_as_today(evaluator: Evaluator, requirements: Requirements) -> Recomm
     )
 
 
+def least_use(recommendation: Recommendation, allowed: AllowedSchedules) -> dict[str, float]:
+    """Returns, at the first point, the least of each limit that the allowed schedules can use per year."""
+    usages = recommendation.screening.usages
+    return {
+        name: float(chosen(usages[..., k], allowed.cheapest(usages[..., k]))[0].sum())
+        for k, name in enumerate(recommendation.limits)
+    }
+
+
 class _Search:
     """Holds, for each point, the best plan judged so far that keeps the limits."""
 

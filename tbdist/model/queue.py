@@ -107,10 +107,10 @@ class Waits(NamedTuple):
         return WaitTable(tuple(visits.tolist()), tuple(self.minutes[index].tolist()))
 
     def hours(self, visits: np.ndarray) -> np.ndarray:
-        """Returns the total wait of `visits[..., group]`."""
+        """Returns the total wait of `visits[..., group]`. Below no visits the curve goes on smoothly, for quadrature."""
         steps = np.moveaxis(np.diff(self.minutes), -1, 0)
         place = visits * (len(steps) / self.most)
-        rise = sum(step * np.clip(place - k, 0, 1) for k, step in enumerate(steps))
+        rise = sum(step * np.clip(place - k, 0 if k else None, 1) for k, step in enumerate(steps))
         return visits * (self.minutes[..., 0] + rise) / 60
 
 

@@ -23,6 +23,7 @@ MOST_LETTERS = len(COLOURS)
 """A map with more kinds of advice would repeat its colours."""
 _MOST_TICKS = 6
 _MOST_MARKERS = 40
+_MOST_LETTERED_STEPS = 12
 _MOST_LABELLED_CELLS = 150
 
 
@@ -67,36 +68,63 @@ def _label_cells(axis: Axis, steps: Steps) -> None:
     axis.set_label_text(_title(steps.setting))
 
 
-def _draw_bands(axes: Axes, edges: np.ndarray, advice: np.ndarray) -> None:
-    """Tints and letters each run of equal advice. Step k reaches from edges[k] to edges[k + 1]."""
+def _draw_bands(
+    axes: Axes, places: np.ndarray, margin: float, advice: np.ndarray, changes: np.ndarray
+) -> None:
+    """Tints and letters each run of equal advice, as far as it is known to hold.
+
+    Between two steps that differ, that is up to the nearest of the exact `changes`. Without any, the span stays blank.
+    """
     starts = np.flatnonzero(np.diff(advice, prepend=NO_ADVICE - 1))
+    outer = np.concatenate([[places[0]], places, [places[-1]]])
+    above = axes.get_xaxis_transform()
     for start, end in zip(starts, [*starts[1:], len(advice)], strict=True):
-        if advice[start] != NO_ADVICE:
-            axes.axvspan(edges[start], edges[end], color=_tint(advice[start]), alpha=0.45, linewidth=0)
-        if edges[end] - edges[start] > 0.03 * np.ptp(edges):
-            middle = (edges[start] + edges[end]) / 2
-            above = axes.get_xaxis_transform()
+        if advice[start] == NO_ADVICE:
+            if advice.max() != NO_ADVICE:
+                axes.plot(
+                    places[start:end],
+                    np.full(end - start, 1.04),
+                    "x",
+                    color=INK,
+                    transform=above,
+                    clip_on=False,
+                )
+            continue
+        before = changes[(changes > outer[start]) & (changes <= places[start])]
+        after = changes[(changes >= places[end - 1]) & (changes < outer[end + 1])]
+        left = before.max() if before.size else places[start] - margin
+        right = after.min() if after.size else places[end - 1] + margin
+        axes.axvspan(left, right, color=_tint(advice[start]), alpha=0.45, linewidth=0)
+        if len(places) <= _MOST_LETTERED_STEPS or right - left > 0.03 * np.ptp(places):
             name = letter(advice[start])
-            axes.text(middle, 1.01, name, transform=above, ha="center", va="bottom", weight="bold")
-        if start:
-            axes.axvline(edges[start], color=INK, linestyle=":", linewidth=0.8)
+            axes.text(
+                (left + right) / 2, 1.01, name, transform=above, ha="center", va="bottom", weight="bold"
+            )
+    for change in changes:
+        axes.axvline(change, color=INK, linestyle=":", linewidth=0.8)
 
 
 def line_plot(
-    steps: Steps, scale: Scale, lines: Mapping[str, np.ndarray], advice: np.ndarray, base: Any = None
+    steps: Steps,
+    scale: Scale,
+    lines: Mapping[str, np.ndarray],
+    advice: np.ndarray,
+    base: Any = None,
+    changes: Sequence[float] = (),
 ) -> Plot:
     """Draws each named line against one setting, over bands of equal advice, and marks the `base` value."""
     if steps.are_numbers:
         places = np.array(steps.values, dtype=float)
         margin = 0.04 * (np.ptp(places) or 1.0)
+        band_margin = min(margin / 3, np.diff(places).min(initial=np.inf) / 3)
     else:
         places = np.arange(len(steps.values))
-        margin = 0.5
-    edges = np.concatenate([[places[0] - margin], (places[1:] + places[:-1]) / 2, [places[-1] + margin]])
+        margin = band_margin = 0.5
+    edges = (places[0] - margin, places[-1] + margin)
     has_markers = len(places) <= _MOST_MARKERS or not steps.are_numbers
     with new_plot(5.6, 3.9) as plot:
         axes = plot.axes
-        _draw_bands(axes, edges, advice)
+        _draw_bands(axes, places, band_margin, advice, np.array(changes))
         for (name, heights), colour, marker in zip(lines.items(), (BLUE, ORANGE, GREY), "os^", strict=False):
             axes.plot(
                 places,
@@ -108,7 +136,7 @@ def line_plot(
                 fillstyle="full" if marker == "o" else "none",
                 label=name,
             )
-        axes.set(xlabel=_title(steps.setting), ylabel=scale.title, xlim=(edges[0], edges[-1]))
+        axes.set(xlabel=_title(steps.setting), ylabel=scale.title, xlim=edges)
         if steps.are_numbers:
             plots.limit_ticks(axes.xaxis, 5, are_whole=all(isinstance(value, int) for value in steps.values))
             plots.label_ticks(axes.xaxis, steps.setting.write)
@@ -124,10 +152,11 @@ def line_plot(
 
 
 def _draw_borders(axes: Axes, advice: np.ndarray) -> None:
-    """Draws a line between neighbouring cells that differ in advice."""
-    across, up = np.nonzero(advice[1:] != advice[:-1])
+    """Draws a line between neighbouring cells that both have advice, and differ in it."""
+    has_advice = advice != NO_ADVICE
+    across, up = np.nonzero((advice[1:] != advice[:-1]) & has_advice[1:] & has_advice[:-1])
     axes.vlines(across + 0.5, up - 0.5, up + 0.5, colors=INK, linewidths=1.1)
-    across, up = np.nonzero(advice[:, 1:] != advice[:, :-1])
+    across, up = np.nonzero((advice[:, 1:] != advice[:, :-1]) & has_advice[:, 1:] & has_advice[:, :-1])
     axes.hlines(up + 0.5, across - 0.5, across + 0.5, colors=INK, linewidths=1.1)
     axes.set(xlim=(-0.5, advice.shape[0] - 0.5), ylim=(-0.5, advice.shape[1] - 0.5))
 
@@ -143,12 +172,12 @@ def advice_map(sides: Sequence[Steps], advice: np.ndarray) -> Plot:
     with new_plot(5.4, 4.2) as plot:
         tints = plots.palette([_tint(index) for index in range(kinds)])
         plot.axes.imshow(np.ma.masked_less(advice.T, 0), tints, vmin=-0.5, vmax=kinds - 0.5, **CELLS)
-        for index in np.unique(advice[advice != NO_ADVICE]):
+        for index in np.unique(advice):
             cells = np.argwhere(advice == index)
             if advice.size > _MOST_LABELLED_CELLS:
                 cells = cells[[np.square(cells - cells.mean(axis=0)).sum(axis=1).argmin()]]
             for across, up in cells:
-                plot.axes.text(across, up, letter(index), ha="center", va="center", fontsize=9)
+                plot.axes.text(across, up, letter(index) or "×", ha="center", va="center", fontsize=9)
         _draw_borders(plot.axes, advice)
         _label_sides(plot.axes, sides)
     return plot

@@ -2,7 +2,9 @@
 
 import base64
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -22,6 +24,17 @@ HTML_FILE = "report.html"
 WORKBOOK_FILE = "report.xlsx"
 _UNFOLDED_ROWS = 25
 _ROWS_IN_PAGE = 400
+_job: ContextVar[str] = ContextVar("job", default="")
+
+
+@contextmanager
+def as_job(values: str) -> Iterator[None]:
+    """Makes pages say that they belong to the sweep's job with these values, and lead back to the sweep's page."""
+    token = _job.set(values)
+    try:
+        yield
+    finally:
+        _job.reset(token)
 
 
 @cache
@@ -105,12 +118,14 @@ class Page:
         """Adds the controls of what_if.js, which is the only script that the page lets run."""
         self._blocks.append(WhatIf(data))
 
-    def _html(self) -> str:
+    def _html(self, folder: str) -> str:
         has_script = any(isinstance(block, WhatIf) for block in self._blocks)
         script = _source("what_if.js") if has_script else ""
         html = _template().render(
             title=self._title,
             subtitle=self._subtitle,
+            job=_job.get(),
+            sweep_address="../" * (2 + folder.count("/")) + HTML_FILE,
             blocks=self._blocks,
             headings=self.headings(),
             most_rows=_ROWS_IN_PAGE,
@@ -120,7 +135,8 @@ class Page:
         )
         return without_direction_controls(html)
 
-    def files(self) -> dict[str, bytes]:
-        """Returns the page and all that goes with it, by relative path."""
+    def files(self, folder: str = "") -> dict[str, bytes]:
+        """Returns the page and all that goes with it, by their paths in a run. A `folder` ends with a slash."""
         workbook = workbook_bytes(self._title, self._subtitle, self._blocks)
-        return {HTML_FILE: self._html().encode(), WORKBOOK_FILE: workbook, **self._files}
+        own = {HTML_FILE: self._html(folder).encode(), WORKBOOK_FILE: workbook, **self._files}
+        return {folder + path: content for path, content in own.items()}

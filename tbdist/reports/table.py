@@ -48,6 +48,7 @@ class Column:
         is_shown: If false, it is only in the file this time. So a file's columns never depend on its rows.
         may_hold_words: Whether words can stand in place of a number. The file has them in a column `KEY_text`.
         align: By default numbers stand to the right.
+        link: The key under which a row may have a relative address, to which its cell then leads on a page.
     """
 
     key: str
@@ -56,6 +57,7 @@ class Column:
     is_shown: bool = True
     may_hold_words: bool = False
     align: Literal["left", "right"] | None = None
+    link: str | None = None
 
     @property
     def is_right_aligned(self) -> bool:

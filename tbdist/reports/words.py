@@ -136,8 +136,8 @@ def _differences(old: Schedule, new: Schedule) -> list[str]:
     return clauses
 
 
-def change_of_advice(old: Mapping[str, Schedule], new: Mapping[str, Schedule]) -> str:
-    """Tells how the schedules differ, in a clause that stays short however many groups there are."""
+def change_of_advice(old: Mapping[str, Schedule], new: Mapping[str, Schedule], are_all: bool = True) -> str:
+    """Tells how the schedules of all groups, or of some, differ, in a clause that stays short however many they are."""
     if old.keys() != new.keys():
         return "the groups themselves differ"
     groups: dict[str, list[str]] = {}
@@ -146,7 +146,7 @@ def change_of_advice(old: Mapping[str, Schedule], new: Mapping[str, Schedule]) -
             groups.setdefault(difference, []).append(name)
     clauses = []
     for difference, names in groups.items():
-        where = "every group" if len(names) == len(old) > 1 else listed(names, 3)
+        where = "every group" if are_all and len(names) == len(old) > 1 else listed(names, 3)
         clauses.append(f"{difference} in {where}")
     return "; ".join(clauses) or "nothing changes"
 

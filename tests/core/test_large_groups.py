@@ -49,7 +49,7 @@ def test_a_certificate_that_cannot_fit_is_refused_with_its_estimate():
     with pytest.raises(
         InputError, match=r"solver\.certify is always.* states, which need at least [\d,]+ MB"
     ):
-        tbdist.solve(NURSES.scaled(100), solver=SolverOptions(certify="always"))
+        tbdist.solve(with_groups(NURSES.scaled(100), cu=2300), solver=SolverOptions(certify="always"))
 
 
 def test_wide_stated_bounds_fall_back_on_the_states_that_are_reached():

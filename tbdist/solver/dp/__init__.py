@@ -11,6 +11,9 @@ They run on three kinds of state space, which `spaces` builds and caches behind 
   `band_sizes` bounds their error.
 - `mesh`: many nodes, for a group that is too large for a lattice. It gives estimates.
 
+`moment_proof` needs none of them: it proves bounds from a polynomial, whose expectations `moments` gives, and `escape`
+bounds what leaving the window is worth. `polynomial_grid` prices schedules with the same moments.
+
 `axes` places the nodes of a grid or a mesh, and `transitions` gives them next year's distribution.
 
 Two iterations work on any space. `value_iteration` repeats the sweep of `bellman` to find the best values, and

@@ -8,7 +8,7 @@ import numpy as np
 from tbdist.evaluation.break_even_risk import break_even_risks
 from tbdist.evaluation.evaluator import Evaluator
 from tbdist.evaluation.plans import Plans
-from tbdist.evaluation.recommend import Recommendation, Requirements, as_safe_as_today, recommend
+from tbdist.evaluation.recommend import Recommendation, Requirements, as_safe_as_today, least_use, recommend
 from tbdist.evaluation.yearly import yearly_tallies
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.facility import COLUMNS
@@ -60,6 +60,7 @@ def comparison_of(
         rule_costs=tuple(_rule_costs(evaluator, requirements, best)),
         sharing_cost=sharing_cost,
         stopped_gap=best.stopped_gap,
+        least_use=least_use(best, requirements.allowed),
         notes=tuple(evaluator.alone.progress.notes),
         cost_effectiveness=tuple(cost_effectiveness(facility, evaluations) if facility.counts_qalys else ()),
         break_even_risks=dict(zip(facility.names, risks, strict=True)),

@@ -117,6 +117,8 @@ class Comparison(Result):
     level_budgets: Mapping[str, np.ndarray] = field(default_factory=dict)
     stopped_gap: float | None = None
     """Set if the search for `schedule` stopped at its limit on nodes: its gap, infinite if it had found none."""
+    least_use: Mapping[str, float] = field(default_factory=dict)
+    """The least of each limit that the allowed schedules can use per year, if the other limits are dropped."""
 
     def schedules(self, name: str) -> dict[str, Schedule]:
         """Returns each group's schedule under the named policy; empty if there is no such policy."""

@@ -26,6 +26,7 @@ from tbdist.storage.runs import facility_record
 from tbdist.tasks.compare.analysis import comparison_of
 from tbdist.tasks.compare.report import comparison_page
 from tbdist.tasks.compare.result import Comparison, comparison_files, comparison_record
+from tbdist.tasks.compare.words import unmet_limits
 from tbdist.tasks.evaluate.result import Evaluation
 
 
@@ -148,6 +149,8 @@ def _summary(comparison: Comparison, long_run: np.ndarray) -> dict[str, Any]:
         name: {"limit": limit, "used": best.use_of(name) if best else None, "price": None}
         for name, limit in comparison.limits.items()
     }
+    if comparison.status == INFEASIBLE:
+        record["reason"] = unmet_limits(comparison)
     return {
         "status": comparison.status,
         "objective": best.discounted_cost if best else None,

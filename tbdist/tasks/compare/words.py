@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 from tbdist.model.facility import Facility
 from tbdist.model.group import Group
+from tbdist.model.limits import is_within
 from tbdist.model.values import Values
 from tbdist.reports import console
 from tbdist.reports.formats import MONEY, NUMBER, RATE, ROUGH_NUMBER, in_place_of, money, number, percent
 from tbdist.reports.measures import missed_words
+from tbdist.reports.settings import Setting
 from tbdist.reports.table import Column
 from tbdist.reports.words import (
     YEARLY_RISK,
@@ -119,13 +121,26 @@ def guidance(comparison: Comparison) -> str:
     return sentences(text, _when_tests_would_pay(comparison))
 
 
+def unmet_limits(comparison: Comparison) -> str:
+    """Names each limit that no schedule keeps, with the least that would do."""
+    clauses = []
+    for name, limit in comparison.limits.items():
+        least = comparison.least_use[name]
+        if not is_within(least, limit):
+            write = Setting.of(f"limits.{name}").format(digits=4).text
+            clauses.append(
+                f"limits.{name} is {write(limit)} a year, and the least that any schedule uses is {write(least)}."
+            )
+    return sentences(*clauses) or "Each limit can be kept, but not all at once."
+
+
 def no_schedule(comparison: Comparison, optimum: Optimum | None) -> str:
     """Says why there is no recommendation, and what to do."""
     if comparison.stopped_gap is not None:
         return "The search stopped before it found a schedule within the limits, though one may exist. Ease a limit."
-    unmet = "No fixed schedule meets the limits within your rules and any shared schedules."
+    unmet = f"No fixed schedule meets the limits within your rules and any shared schedules. {unmet_limits(comparison)}"
     if optimum is None:
-        return f"{unmet} Ease a limit or a rule. task=solve names the least that any policy can reach."
+        return f"{unmet} Ease a limit or a rule."
     if not optimum.meets_limits:
         return "No schedule meets the limits, and the solver stopped before it found any policy that does."
     return (

@@ -83,7 +83,7 @@ def outcome_of(result: Fit, experiment: Experiment, page_folder: str = "") -> Ou
     """Returns the fit's summary, files and text. `page_folder` goes before the names of the report's files."""
     from tbdist.tasks.fit.report import fit_page
 
-    page = {page_folder + name: content for name, content in fit_page(result, experiment).files().items()}
+    page = fit_page(result, experiment).files(page_folder)
     summary = {"status": result.status, "fit": fit_record(result)}
     return Outcome(summary, fit_files(result) | page, fit_text(result, experiment.today))
 

@@ -40,6 +40,7 @@ class CheckedJob(NamedTuple):
 
     key: str
     task: str
+    discount: float
     tensors: str
     batch: str | None
     is_batched: bool
@@ -91,6 +92,7 @@ def _check_job(engine: Engine, recipe: Recipe) -> tuple[CheckedJob, tuple[str, .
     checked = CheckedJob(
         key=fingerprint(experiment),
         task=experiment.task,
+        discount=facility.discount,
         tensors=fingerprint(facility.infection, facility.confirm, facility.names, facility.headcount),
         batch=batch_key(experiment) if experiment.task in _TASKS_WITH_ADVICE else None,
         is_batched=can_be_batched(experiment),

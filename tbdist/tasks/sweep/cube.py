@@ -8,6 +8,8 @@ import numpy as np
 from tbdist.model.policies import Schedule
 from tbdist.reports.advice_plots import NO_ADVICE, Steps, letter
 from tbdist.reports.table import is_number
+from tbdist.reports.words import change_of_advice
+from tbdist.tasks.sweep.break_evens import BreakEvenPrice
 from tbdist.tasks.sweep.jobs import Axis, Position
 from tbdist.tasks.sweep.result import SweepResult, setting_of
 
@@ -90,9 +92,9 @@ class Cube:
         """Returns one figure of every job, with NaN where it has none. The array is shared: do not change it."""
         if key not in self._results:
             values = np.full(self.advice.shape, np.nan)
-            for position, result in zip(self._positions, self._sweep.results, strict=True):
-                if result.row.get(key) is not None:
-                    values[position] = result.row[key]
+            for position, row in zip(self._positions, self._sweep.rows, strict=True):
+                if row.get(key) is not None:
+                    values[position] = row[key]
             self._results[key] = values
         return self._results[key]
 
@@ -121,6 +123,28 @@ class Cube:
             after = (*before[:axis], before[axis] + 1, *before[axis + 1 :])
             if NO_ADVICE not in (self.advice[before], self.advice[after]):
                 yield before, after
+
+    def position_of(self, job: int) -> Position:
+        return self._positions[job]
+
+    def break_evens(self, axis: int) -> dict[float, str]:
+        """Returns the prices at which the advice changes along an axis through the centre, each with how it does."""
+        by_price: dict[float, list[BreakEvenPrice]] = {}
+        for each in self._sweep.break_evens:
+            if (
+                each.axis == axis
+                and each.price is not None
+                and self.is_in_line(self._positions[each.job], axis)
+            ):
+                by_price.setdefault(each.price, []).append(each)
+        return {
+            price: change_of_advice(
+                {each.group: each.below for each in changes},
+                {each.group: each.above for each in changes},
+                are_all=False,
+            )
+            for price, changes in sorted(by_price.items())
+        }
 
     def is_in_line(self, position: Position, axis: int) -> bool:
         """Says whether the settings of all other axes are at the centre."""

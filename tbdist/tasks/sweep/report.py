@@ -6,34 +6,53 @@ from functools import cache
 
 import numpy as np
 
+from tbdist.experiment.advice import YEARLY_FIGURES
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.catalogue import Catalogue
 from tbdist.model.description import Unit
+from tbdist.model.facility import Facility
 from tbdist.model.notes import Caution
 from tbdist.reports.advice_plots import NO_ADVICE, Scale, advice_map, heat_map, letter, line_plot
 from tbdist.reports.analysts import add_for_analysts, add_omissions
 from tbdist.reports.blocks import Picture
 from tbdist.reports.context import current_policy_words, group_names_words
+from tbdist.reports.formats import MONEY, money
 from tbdist.reports.inputs import add_inputs
-from tbdist.reports.page import Page
+from tbdist.reports.measures import measure_label
+from tbdist.reports.page import HTML_FILE, Page
 from tbdist.reports.table import Column
-from tbdist.reports.words import EXPOSURE, advice_words, change_of_advice, counted
+from tbdist.reports.words import (
+    EXPOSURE,
+    POLICY_LABELS,
+    advice_words,
+    change_of_advice,
+    counted,
+    schedule_words,
+    sentences,
+)
 from tbdist.tasks.sweep.cube import Cube
+from tbdist.tasks.sweep.jobs import Position
 from tbdist.tasks.sweep.result import JOB_COLUMNS, JOB_NUMBER, SweepResult
 from tbdist.tasks.sweep.words import advice_paragraphs, centre_words, held_words, no_advice_words
 
 _COLUMNS = {column.key: column for column in JOB_COLUMNS}
-_COSTS = {"schedule_cost": "Best schedule", "objective": "Optimum", "current_cost": "Current policy"}
-"""The policies whose discounted cost a job may give, by its key."""
+_COSTS = {
+    "schedule_cost_per_year": POLICY_LABELS["schedule"],
+    "objective_per_year": POLICY_LABELS["optimal"],
+    "current_cost_per_year": POLICY_LABELS["current"],
+}
+"""The policies whose total cost a job may give, by its key."""
 _OTHER_RESULTS = [_COLUMNS[key] for key in ("beta", "least_cost", "saving", "groups_to_test")]
+_FAILED_HEADING = "Jobs with no answer"
+_CROSS = "A cross marks a job with no answer."
 
 
 def _costs(cube: Cube) -> list[str]:
     """Returns the keys of the costs that the jobs give."""
     keys = [key for key in _COSTS if cube.has_result(key)]
     # The objective of task=compare is the best schedule's cost, and no optimum.
-    if "schedule_cost" in keys and "objective" in keys and not cube.has_result("gap"):
-        keys.remove("objective")
+    if "objective_per_year" in keys and not cube.has_result("gap"):
+        keys.remove("objective_per_year")
     return keys
 
 
@@ -50,6 +69,8 @@ def _maps(cube: Cube, scale: Scale, values: np.ndarray) -> list[Picture]:
     pictures = []
     if cube.schedules:
         caption = f"The advice{held}. Each letter is one set of schedules."
+        if NO_ADVICE in cube.advice[plane]:
+            caption += f" {_CROSS}"
         pictures.append(advice_map(sides, cube.advice[plane]).picture("advice_map", caption))
     caption = f"{scale.title}{held}."
     if len(cube.schedules) > 1:
@@ -62,17 +83,24 @@ def _lines(cube: Cube, axis: int, scale: Scale, results: Mapping[str, np.ndarray
     """Draws the named results against one setting."""
     line = cube.through_centre(axis)
     base = cube.base[axis]
+    changes = list(cube.break_evens(axis))
     plot = line_plot(
         cube.axes[axis],
         scale,
         {name: values[line] for name, values in results.items()},
         cube.advice[line],
         None if base.groups_differ else base.value,
+        changes,
     )
     caption = f"Against {cube.axes[axis].setting.phrase}{held_words(cube, axis)}."
-    if np.diff(cube.advice[line]).any():
-        verb = "changes, or there ceases to be any," if NO_ADVICE in cube.advice[line] else "changes"
-        caption += f" The advice {verb} near each dotted line."
+    if changes:
+        caption += " The advice changes at each dotted line."
+    elif (
+        any(cube.is_in_line(before, axis) for before, _ in cube.changes(axis)) and cube.axes[axis].are_numbers
+    ):
+        caption += " Between two bands the advice changes, at a value that the sweep does not give."
+    if cube.schedules and NO_ADVICE in cube.advice[line]:
+        caption += f" {_CROSS}"
     return plot.picture(f"setting_{axis + 1}", caption)
 
 
@@ -81,8 +109,8 @@ def _pictures(cube: Cube) -> list[Picture]:
     others = _other_results(cube)
     if costs:
         results = {_COSTS[key]: cube.results(key) for key in costs}
-        line_scale = Scale("Cost over all years, discounted", Unit.MONEY)
-        map_scale = Scale(f"{_COSTS[costs[0]]}, discounted cost", Unit.MONEY)
+        line_scale = Scale("Total cost per year", Unit.MONEY)
+        map_scale = Scale(f"{_COSTS[costs[0]]}, total cost per year", Unit.MONEY)
     elif others:
         results = {others[0].header: cube.results(others[0].key)}
         line_scale = map_scale = Scale(others[0].header, others[0].format.unit)
@@ -105,13 +133,17 @@ def _range_sentence(subject: str, cube: Cube, result: Column) -> str:
 def _add_lead(page: Page, cube: Cube, sweep: SweepResult, catalogue: Catalogue) -> None:
     paragraphs = [no_advice_words(cube, sweep.jobs), *advice_paragraphs(cube, catalogue)]
     if costs := _costs(cube):
-        subject = f"Over all the years to come, discounted, the cost of the {_COSTS[costs[0]].lower()}"
-        paragraphs.append(_range_sentence(subject, cube, _COLUMNS[costs[0]]))
+        subject = f"The total cost per year of the {_COSTS[costs[0]].lower()}"
+        cash = ""
+        if cube.has_result("schedule_cash"):
+            cash = _range_sentence("Its cash for tests and X-rays", cube, _COLUMNS["schedule_cash"])
+        paragraphs.append(sentences(_range_sentence(subject, cube, _COLUMNS[costs[0]]), cash))
     for result in _other_results(cube):
         paragraphs.append(_range_sentence(f"The {result.header.lower()}", cube, result))
     if sweep.failed_jobs:
+        count = f"{len(sweep.failed_jobs):,} of {counted(sweep.jobs.count, 'job')}"
         paragraphs.append(
-            f"{len(sweep.failed_jobs):,} of {counted(sweep.jobs.count, 'job')} failed: see below."
+            f"The reasons are under “{_FAILED_HEADING}”." if paragraphs[0] else f"{count} failed: see below."
         )
     page.lead(*paragraphs)
 
@@ -119,20 +151,21 @@ def _add_lead(page: Page, cube: Cube, sweep: SweepResult, catalogue: Catalogue) 
 def _add_context(page: Page, cube: Cube, central: Experiment) -> None:
     swept = {steps.setting.key for steps in cube.axes}
     if central.history is not None:
-        page.text("Each job runs on its own fit to your testing log. The job's folder has that fit's report.")
+        page.text(
+            "The risks and test errors here are fitted to your testing log. A job's folder has the fit's report."
+        )
     costs = _costs(cube)
-    if "current_cost" in costs or _other_results(cube):
+    if "current_cost_per_year" in costs or _other_results(cube):
         is_swept = any(key.partition(".")[0] == "current" for key in swept)
         page.text(
             current_policy_words(central.inputs), "The sweep changes it from job to job." if is_swept else ""
         )
     page.text(group_names_words(central.facility.names))
     if costs:
-        text = "A cost counts tests, X-rays, staff time, any treatment, and health at its stated worth."
-        if swept.isdisjoint({"discount", "facility"}):
-            text += f" Multiply it by {1 - central.facility.discount:.4g} for a yearly figure."
-        if "objective" in costs:
-            text += " The optimum sees who is infected without a test, so it is a bound, not advice."
+        text = "Total cost counts tests, X-rays, staff time, any treatment, and health at its stated worth."
+        text += " Yearly figures are long-run averages, with later years discounted."
+        if "objective_per_year" in costs:
+            text += " The optimal policy sees who is infected without a test, so it is a bound, not advice."
         page.text(text)
 
 
@@ -146,7 +179,55 @@ def _add_advice(page: Page, cube: Cube, catalogue: Catalogue) -> None:
     page.text("groups.parquet has every group's schedule in every job.")
 
 
-def _add_changes(page: Page, cube: Cube) -> None:
+def _held_at(cube: Cube, axis: int, position: Position) -> str | None:
+    """Gives the values of the other settings that vary."""
+    others = [other for other in cube.varied if other != axis]
+    return (
+        "; ".join(f"{cube.axes[k].setting.meaning}: {cube.value_words(k, position)}" for k in others) or None
+    )
+
+
+def _add_break_evens(page: Page, cube: Cube, sweep: SweepResult) -> None:
+    rows = []
+    for each in sorted(
+        sweep.break_evens, key=lambda each: not cube.is_in_line(cube.position_of(each.job), each.axis)
+    ):
+        unknown = f"between {money(each.low)} and {money(each.high)}"
+        rows.append(
+            {
+                "meaning": cube.axes[each.axis].setting.meaning,
+                "at": _held_at(cube, each.axis, cube.position_of(each.job)),
+                "group": each.group,
+                "price": unknown if each.price is None else each.price,
+                "cash_price": each.cash_price,
+                "below": schedule_words(each.below),
+                "above": schedule_words(each.above),
+            }
+        )
+    columns = [
+        Column("meaning", "Price"),
+        Column("at", "With", is_shown=len(cube.varied) > 1),
+        Column("group", "Group"),
+        Column("price", "Break-even on total cost", MONEY, may_hold_words=True),
+        Column(
+            "cash_price", "On cash alone", MONEY, is_shown=any(row["cash_price"] is not None for row in rows)
+        ),
+        Column("below", "Best below it"),
+        Column("above", "Best above it"),
+    ]
+    page.heading("Break-even prices")
+    page.text(
+        "The advice changes at the break-even on total cost, which is exact, whether or not a job had that price.",
+        "On cash alone, the same two schedules take equal cash for tests and X-rays."
+        if columns[4].is_shown
+        else "",
+    )
+    page.table("break_evens", columns, rows, unfolded=12)
+
+
+def _add_changes(page: Page, cube: Cube, priced: set[int]) -> None:
+    """Lists neighbouring jobs that differ in advice. It is only a file if the `priced` axes' break-evens say it all."""
+
     @cache
     def change_words(old: int, new: int) -> str:
         return change_of_advice(cube.schedules[old], cube.schedules[new])
@@ -155,17 +236,12 @@ def _add_changes(page: Page, cube: Cube) -> None:
     changes.sort(key=lambda change: not cube.is_in_line(change[1], change[0]))
     rows = []
     for axis, before, after in changes:
-        held = [
-            f"{cube.axes[other].setting.meaning}: {cube.value_words(other, before)}"
-            for other in cube.varied
-            if other != axis
-        ]
         rows.append(
             {
                 "setting": cube.axes[axis].setting.key,
                 "meaning": cube.axes[axis].setting.meaning,
                 "between": f"{cube.value_words(axis, before)} and {cube.value_words(axis, after)}",
-                "at": "; ".join(held) or None,
+                "at": _held_at(cube, axis, before),
                 "advice": f"{letter(cube.advice[before])} → {letter(cube.advice[after])}",
                 "groups": change_words(cube.advice[before], cube.advice[after]),
             }
@@ -178,32 +254,56 @@ def _add_changes(page: Page, cube: Cube) -> None:
         Column("groups", "What changes"),
         Column("setting"),
     ]
-    page.heading("Where the advice changes")
-    page.table("changes", columns, rows, unfolded=12)
+    if priced.issuperset(axis for axis, _, _ in changes):
+        page.attach("changes", columns, rows)
+    else:
+        page.heading("Where the advice changes")
+        page.table("changes", columns, rows, unfolded=12)
 
 
 def _job_columns(sweep: SweepResult, shown: Collection[Column]) -> list[Column]:
     """Returns the swept settings and these columns, and then the rest of sweep.parquet's, only for the file."""
-    rest = [replace(column, is_shown=False) for column in (JOB_NUMBER, *JOB_COLUMNS)]
-    return [*sweep.swept_columns, _COLUMNS["status"], *shown, *rest]
+    rest = [replace(column, is_shown=False) for column in JOB_COLUMNS]
+    return [replace(JOB_NUMBER, header="Job", link="address"), *sweep.swept_columns, *shown, *rest]
 
 
-def _add_jobs(page: Page, cube: Cube, sweep: SweepResult) -> None:
-    rows = [{**row, "advice": cube.letter_of(job)} for job, row in enumerate(sweep.rows)]
+def _address(sweep: SweepResult, job: int) -> str | None:
+    """Returns where a job's own page is, or its summary if its task makes no page."""
+    folder = sweep.rows[job].get("folder")
+    return folder and f"{folder}/{'summary.json' if sweep.checked[job].task == 'solve' else HTML_FILE}"
+
+
+def _add_jobs(page: Page, cube: Cube, sweep: SweepResult, facility: Facility) -> None:
+    rows = [
+        {**row, "advice": cube.letter_of(job) or "none", "address": _address(sweep, job)}
+        for job, row in enumerate(sweep.rows)
+    ]
     if sweep.failed_jobs:
-        page.heading("Jobs that failed")
-        page.table(
-            "failures", _job_columns(sweep, [_COLUMNS["error"]]), [rows[job] for job in sweep.failed_jobs]
-        )
+        page.heading(_FAILED_HEADING)
+        columns = [_COLUMNS["status"], replace(_COLUMNS["error"], header="Reason")]
+        page.table("failures", _job_columns(sweep, columns), [rows[job] for job in sweep.failed_jobs])
 
     costs = _costs(cube)
-    columns = [
-        replace(_COLUMNS[key], header=f"{policy}, discounted cost", is_shown=key in costs)
+    columns = [Column("advice", "Advice", is_shown=bool(cube.schedules))]
+    columns += [
+        replace(_COLUMNS[key], header=f"{policy}, total cost per year", is_shown=key in costs)
         for key, policy in _COSTS.items()
     ]
+    for measure in YEARLY_FIGURES:
+        key = f"schedule_{measure}"
+        is_shown = bool(np.nan_to_num(cube.results(key)).any())
+        columns.append(
+            replace(_COLUMNS[key], header=f"{measure_label(measure, facility)} per year", is_shown=is_shown)
+        )
     columns += [replace(column, is_shown=cube.has_result(column.key)) for column in _OTHER_RESULTS]
-    columns += [Column("advice", "Advice", is_shown=bool(cube.schedules)), _COLUMNS["folder"]]
     page.heading("Jobs")
+    page.text(
+        "A job's number leads to its own results." if any(row["address"] for row in rows) else "",
+        "Cash and counts are those of the recommended schedule. by_policy.parquet has them by group, for today's "
+        "policy and your own too."
+        if cube.schedules
+        else "",
+    )
     page.table("jobs", _job_columns(sweep, columns), rows, unfolded=12)
 
 
@@ -219,11 +319,13 @@ def sweep_page(sweep: SweepResult) -> Page:
     page.warning(*cautions, *sweep.flag_warnings(), EXPOSURE)
     _add_context(page, cube, central)
     page.pictures(*_pictures(cube))
+    if sweep.break_evens:
+        _add_break_evens(page, cube, sweep)
+    if len(cube.schedules) > 1:
+        _add_changes(page, cube, {each.axis for each in sweep.break_evens})
     if cube.schedules:
         _add_advice(page, cube, catalogue)
-    if len(cube.schedules) > 1:
-        _add_changes(page, cube)
-    _add_jobs(page, cube, sweep)
+    _add_jobs(page, cube, sweep, central.facility)
     if cube.varied:
         page.text(f"The sections below describe the job with {centre_words(cube, cube.varied)}.")
     add_for_analysts(page, central.facility, central.inputs)

@@ -40,6 +40,7 @@ from tbdist.solver.status import INFEASIBLE, OPTIMAL
 from tbdist.storage.formats import Row, arrow_table, readable
 from tbdist.tasks.running import KEYS
 from tbdist.tasks.sweep.break_evens import BreakEvenPrice
+from tbdist.tasks.sweep.check import CheckedJob
 from tbdist.tasks.sweep.jobs import Axis, SweepJobs, as_typed, values_words
 
 FAILED = "failed"
@@ -61,6 +62,8 @@ _LIMIT_PARTS = ("limit", "used", "price")
 
 _IN_ROW = ("schedule", "current")
 """The policies whose totals a job's own row has."""
+_COSTS = ("objective", "schedule_cost", "current_cost")
+"""The discounted costs in a row, each of which it also has per year."""
 TABLES = ("sweep", "groups", "by_policy", "break_evens")
 
 
@@ -81,7 +84,7 @@ JOB_COLUMNS = (
     Column("shared", format=FLAG),
     Column("lp_solver"),
     Column("seconds", format=NUMBER),
-    *file_columns(MONEY, "schedule_cost", "current_cost"),
+    *file_columns(MONEY, "schedule_cost", "current_cost", *(f"{key}_per_year" for key in _COSTS)),
     *(Column(f"{policy}_{name}", format=_format_of(name)) for policy in _IN_ROW for name in YEARLY_FIGURES),
     *file_columns(NUMBER, *(f"{name}_{part}" for name in LIMITED_MEASURES for part in _LIMIT_PARTS)),
     # What the tasks put under `headline` in their summaries.
@@ -131,6 +134,8 @@ def _job_row(summary: Mapping[str, Any]) -> dict[str, Any]:
             row |= {f"{name}_{figure}": sum(policy["by_group"][figure]) for figure in YEARLY_FIGURES}
     for name, limit in summary.get("limits", {}).items():
         row |= {f"{name}_{part}": limit[part] for part in _LIMIT_PARTS}
+    if "reason" in summary:
+        row["error"] = summary["reason"]
     return row | summary.get("headline", {})
 
 
@@ -256,6 +261,7 @@ class SweepResult:
     """
 
     jobs: SweepJobs
+    checked: Sequence[CheckedJob]
     results: Sequence[JobResult]
     notes: Sequence[str]
     break_evens: Sequence[BreakEvenPrice]
@@ -271,7 +277,10 @@ class SweepResult:
         for job, result in enumerate(self.results):
             values = self.jobs.values(job, resolve=True)
             cells = {column.key: _cell(column, values[column.key]) for column in self.swept_columns}
-            rows.append({"job": job, **cells, **result.row})
+            per_year = 1 - self.checked[job].discount
+            costs = {key: cost for key in _COSTS if (cost := result.row.get(key)) is not None}
+            yearly = {f"{key}_per_year": cost * per_year for key, cost in costs.items()}
+            rows.append({"job": job, **cells, **result.row, **yearly})
         return rows
 
     @cached_property

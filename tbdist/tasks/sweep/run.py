@@ -205,9 +205,8 @@ def run_sweep(jobs: SweepJobs, runtime: Runtime) -> Outcome:
     runner.run()
     results = [runner.results[key] for key in keys]
     advice = [result.schedule for result in results]
-    result = SweepResult(
-        jobs, results, notes, break_even_prices(jobs, checked.each, advice, runner.maker, runtime)
-    )
+    break_evens = break_even_prices(jobs, checked.each, advice, runner.maker, runtime)
+    result = SweepResult(jobs, checked.each, results, notes, break_evens)
     for warning in result.flag_warnings():
         runtime.progress.note(warning)
 

@@ -6,7 +6,7 @@ solved depends on the list of jobs alone.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -33,11 +33,13 @@ from tbdist.tasks.sweep.check import CheckedJob
 from tbdist.tasks.sweep.jobs import SweepJobs
 
 _SHORTEST_LINE = 5
-_FIRST_WAVE = 17
-"""The most points of a line that are solved at first. With nine groups that is work for 150 CPUs."""
+_FIRST_WAVE = 13
+"""The most points of a line that are solved at first. With nine groups that is work for over 100 CPUs."""
 _JOBS_PER_FIRST_POINT = 4
 _NARROWER = 3
 """A line's solves reach a gap this many times narrower, which leaves the rest to the jobs between them."""
+_WIDEST = 4
+"""A shared group's gap may be this many times the job's, if its other groups leave room for that."""
 _MOST_SINGLE_TASKS = 1024
 """In a wider wave, the groups of one job share a task."""
 _SHARED_NOTE = "Some groups' policies and bounds come from the sweep's solves at neighbouring prices."
@@ -61,6 +63,12 @@ class GroupSolve:
     seconds: float
     notes: tuple[str, ...]
     is_shared: bool = False
+
+    @property
+    def excess(self) -> float:
+        """How much further apart its bounds are than `gap` allows. Negative if they leave room."""
+        upper = self.solution.upper_bound or 0.0
+        return upper - (self.solution.lower_bound or 0.0) - self.gap * upper
 
 
 KINDS = (GroupSolve, GroupSolution, Window)
@@ -164,8 +172,8 @@ class _Line:
         count = min(_FIRST_WAVE, 2 + len(self.points) // _JOBS_PER_FIRST_POINT)
         return [self.points[k] for k in np.linspace(0, len(self.points) - 1, count).round().astype(int)]
 
-    def shared(self, solved: Mapping[str, GroupSolve | None]) -> dict[int, GroupSolve]:
-        """Returns the points, by their places, that the solves so far bring within the gap."""
+    def shared(self, solved: Mapping[str, GroupSolve | None]) -> dict[str, GroupSolve]:
+        """Returns the untried points, by their keys, whose bounds from the solves so far may be close enough."""
         solves = {k: solve for k, point in enumerate(self.points) if (solve := solved.get(point.key))}
         if len(solves) < 2:
             return {}
@@ -176,11 +184,12 @@ class _Line:
         best = curve.best_known(uppers, self.prices[between])
         gap = min(solve.gap for solve in solves.values())
         is_proved = all(solve.solution.method == CERTIFIED for solve in solves.values())
+        widest = _WIDEST * gap if is_proved else gap
 
         shared = {}
         bounds = zip(curve.lower(self.prices[between]).tolist(), best.upper.tolist(), strict=True)
         for k, neighbour, (lower, upper) in zip(between, best.solve, bounds, strict=True):
-            if np.isfinite(upper) and relative_gap(lower, upper) <= gap:
+            if np.isfinite(upper) and relative_gap(lower, upper) <= widest:
                 solve = solves[places[neighbour]]
                 solution = replace(
                     solve.solution,
@@ -190,19 +199,35 @@ class _Line:
                     method=CERTIFIED if is_proved else ESTIMATED,
                     sweeps=0,
                 )
-                shared[k] = replace(solve, solution=solution, is_shared=True)
+                shared[self.points[k].key] = replace(solve, solution=solution, gap=gap, is_shared=True)
         return shared
 
-    def next_wave(self, solved: Mapping[str, GroupSolve | None]) -> list[_Point]:
+    def next_wave(self, tried: Container[str], shared: Container[str]) -> list[_Point]:
         """Returns the middle one of the open points in each stretch between two that have been tried."""
-        shared = self.shared(solved)
         stretches: list[list[_Point]] = [[]]
-        for k, point in enumerate(self.points):
-            if point.key in solved:
+        for point in self.points:
+            if point.key in tried:
                 stretches.append([])
-            elif k not in shared:
+            elif point.key not in shared:
                 stretches[-1].append(point)
         return [stretch[len(stretch) // 2] for stretch in stretches if stretch]
+
+
+def _within_gaps(
+    lines: Sequence[_Line], jobs: Iterable[Sequence[_Point]], solved: Mapping[str, GroupSolve | None]
+) -> dict[str, GroupSolve]:
+    """Returns the shared points, less the widest of each job whose proved groups together would pass its gap."""
+    shared = {key: solve for line in lines for key, solve in line.shared(solved).items()}
+    too_wide = set()
+    for points in jobs:
+        solves = [(point.key, solved.get(point.key) or shared.get(point.key)) for point in points]
+        excesses = [
+            (solve.excess, key) for key, solve in solves if solve and solve.solution.method == CERTIFIED
+        ]
+        excesses.sort()
+        while excesses and sum(excess for excess, _ in excesses) > 0:
+            too_wide.add(excesses.pop()[1])
+    return {key: solve for key, solve in shared.items() if key not in too_wide}
 
 
 def _point(checked: CheckedJob, job: int, group: int) -> _Point:
@@ -277,11 +302,12 @@ class SharedSolver:
         solved: dict[str, GroupSolve | None] = {}
         wave = [point for own in points.values() for point in own if point.key not in on_lines]
         wave += [point for line in lines for point in line.first_wave()]
+        shared: dict[str, GroupSolve] = {}
         while wave:
             self._solve_wave(wave, on_lines, solved)
-            wave = [point for line in lines for point in line.next_wave(solved)]
-        for line in lines:
-            solved |= {line.points[k].key: solve for k, solve in line.shared(solved).items()}
+            shared = _within_gaps(lines, points.values(), solved)
+            wave = [point for line in lines for point in line.next_wave(solved, shared)]
+        solved |= shared
 
         by_job = {
             job: [solve for point in own if (solve := solved[point.key])] for job, own in points.items()

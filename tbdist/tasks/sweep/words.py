@@ -1,11 +1,12 @@
 """How the advice changes in a sweep, in plain words."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from tbdist.model.catalogue import Catalogue
 from tbdist.reports.advice_plots import NO_ADVICE
+from tbdist.reports.formats import money
 from tbdist.reports.table import is_number
-from tbdist.reports.words import advice_words, change_of_advice, counted
+from tbdist.reports.words import advice_words, change_of_advice, counted, sentences
 from tbdist.tasks.sweep.cube import Cube
 from tbdist.tasks.sweep.jobs import SweepJobs, values_words
 
@@ -39,6 +40,12 @@ def held_words(cube: Cube, *axes: int) -> str:
     return f", with {held}" if held else ""
 
 
+def _changes_words(moves: str, told: Sequence[str], count: int) -> str:
+    times = "once" if count == 1 else f"{count} times"
+    rest = "The other changes are listed below." if count > len(told) else ""
+    return sentences(f"{moves}, the advice changes {times}.", *told, rest)
+
+
 def _along(cube: Cube, axis: int) -> str:
     """Tells how the advice changes as one setting moves from the centre."""
     setting, values = cube.axes[axis]
@@ -54,18 +61,21 @@ def _along(cube: Cube, axis: int) -> str:
         if any(cube.changes(axis)):
             return f"{moves}, the advice does not change, but it does at other values of the rest."
         return f"{moves}, the advice does not change."
+    if prices := cube.break_evens(axis):
+        nearest = sorted(prices, key=lambda price: abs(price - values[cube.centre[axis]]))
+        told = [f"At {money(price)}, {prices[price]}." for price in sorted(nearest[:_MOST_CHANGES_TOLD])]
+        return _changes_words(moves, told, len(prices))
     if len(values) == 2:
-        return f"{moves}, {change_of_advice(*map(cube.schedules_at, changes[0]))}."
+        before, after = changes[0]
+        return f"{moves}, {change_of_advice(cube.schedules_at(before), cube.schedules_at(after))}."
 
-    times = "once" if len(changes) == 1 else f"{len(changes)} times"
-    text = f"{moves}, the advice changes {times}."
+    told = []
     by_distance = sorted(changes, key=lambda pair: abs(pair[0][axis] + 0.5 - cube.centre[axis]))
     for before, after in sorted(by_distance[:_MOST_CHANGES_TOLD]):
         change = change_of_advice(cube.schedules_at(before), cube.schedules_at(after))
-        text += f" Between {cube.value_words(axis, before)} and {cube.value_words(axis, after)}, {change}."
-    if len(changes) > _MOST_CHANGES_TOLD:
-        text += " The other changes are listed below."
-    return text
+        between = f"{cube.value_words(axis, before)} and {cube.value_words(axis, after)}"
+        told.append(f"Somewhere between {between}, {change}.")
+    return _changes_words(moves, told, len(changes))
 
 
 def advice_paragraphs(cube: Cube, catalogue: Catalogue) -> list[str]:

@@ -15,12 +15,13 @@ from tbdist.experiment.jobs import Outcome
 from tbdist.model.notes import SolverSwitch
 from tbdist.parallel.options import node_name
 from tbdist.parallel.runtime import Runtime
+from tbdist.reports.page import as_job
 from tbdist.solver.status import OPTIMAL
 from tbdist.storage.fingerprint import fingerprint
 from tbdist.storage.runs import solution_record
 from tbdist.tasks.running import run_task
 from tbdist.tasks.solve.run import with_advice
-from tbdist.tasks.sweep.jobs import Recipe
+from tbdist.tasks.sweep.jobs import Recipe, values_words
 from tbdist.tasks.sweep.result import JobResult
 from tbdist.tasks.sweep.solves import GroupSolve, optimum_of
 
@@ -99,7 +100,8 @@ def run_alone(engine: Engine, job: Job) -> Outcome:
     if job.solves:
         fitted = experiment if job.fit is None else job.as_fitted()
         experiment = replace(experiment, known_optimum=optimum_of(fitted, job.solves, engine.name))
-    outcome = run_job(engine, experiment)
+    with as_job(values_words(job.swept_values)):
+        outcome = run_job(engine, experiment)
     return replace(outcome, summary=job.with_sharing(outcome.summary))
 
 
