@@ -10,9 +10,11 @@ from tbdist.model.facility import Facility
 from tbdist.model.group import Group
 from tbdist.model.history import History, LogRow
 from tbdist.model.limits import Limits
+from tbdist.model.named_tests import NamedTest
 from tbdist.model.parameters import (
     Confirmation,
     Costs,
+    Currency,
     Disease,
     Exposure,
     FixedClinic,
@@ -59,6 +61,7 @@ __all__ = [
     "Confirmation",
     "CostEffectiveness",
     "Costs",
+    "Currency",
     "Disease",
     "Estimate",
     "Evaluation",
@@ -82,6 +85,7 @@ __all__ = [
     "Limits",
     "LogRow",
     "Mixture",
+    "NamedTest",
     "Policy",
     "Progress",
     "QueueClinic",

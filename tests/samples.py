@@ -14,8 +14,8 @@ SMALL_CSV = Path(__file__).parent / "data" / "small.csv"
 SMALL = Facility(tbdist.read_groups(SMALL_CSV).groups, clinic=FixedClinic())
 PAPER = replace(tbdist.preset("paper"), clinic=FixedClinic())
 
-ACTIONS = SMALL.catalogue.actions
-SCHEDULES = standard_schedules(SMALL.catalogue)
+ACTIONS = [action for action in SMALL.catalogue.actions if action.hire_test != "none"]
+SCHEDULES = standard_schedules(SMALL)
 
 SMALL_OBJECTIVES = {"clerks": 7777.558061, "ward": 8688.226107}
 PAPER_OBJECTIVES = {

@@ -43,12 +43,17 @@ def _keeps_max_interval(schedule: Schedule, group: Group, options: ScheduleOptio
 
 
 def _keeps_same_test(schedule: Schedule, group: Group, options: ScheduleOptions) -> bool:
-    return not options.same_test or schedule.staff_test in (NO_TEST, schedule.hire_test)
+    return not options.same_test or len({schedule.hire_test, schedule.staff_test} - {NO_TEST}) <= 1
+
+
+def _keeps_hire_test(schedule: Schedule, group: Group, options: ScheduleOptions) -> bool:
+    return schedule.tests_every_hire or not group.hire_test_required
 
 
 RULES: dict[str, Callable[[Schedule, Group, ScheduleOptions], bool]] = {
     "allowed_tests": _keeps_allowed_tests,
     "max_interval": _keeps_max_interval,
+    "hire_test_required": _keeps_hire_test,
     "same_test": _keeps_same_test,
 }
 """Each rule on a group's schedule, by the column or the option that states it."""
@@ -117,7 +122,7 @@ class AllowedSchedules:
         cls, facility: Facility, options: ScheduleOptions, stated: Collection[Plan] = ()
     ) -> "AllowedSchedules":
         """Returns the standard schedules, and any others in the `stated` plans, under the facility's rules."""
-        standard = standard_schedules(facility.catalogue)
+        standard = standard_schedules(facility)
         policies = dict.fromkeys([*standard, *(policy for plan in stated for policy in plan)])
         schedules = tuple(policy for policy in policies if isinstance(policy, Schedule))
         offered = np.zeros((len(facility.groups), len(schedules)), dtype=bool)

@@ -126,7 +126,7 @@ def _fading(batch: ModelBatch, power: int) -> np.ndarray:
 
 def _staff_variance(batch: ModelBatch, staff: np.ndarray) -> np.ndarray:
     """Returns its mean within a year: those hired since the start are Poisson, and the first staff binomial."""
-    return np.maximum(staff - batch.headcount * _fading(batch, 2), 0.0)
+    return np.maximum(staff - batch.first_staff * _fading(batch, 2), 0.0)
 
 
 def _memory(batch: ModelBatch) -> np.ndarray:
@@ -138,7 +138,7 @@ def _memory(batch: ModelBatch) -> np.ndarray:
 def _jensen_factor(batch: ModelBatch) -> np.ndarray:
     """Returns the mean of 1 / people over 1 / their mean, to second order."""
     joined = batch.hires * (1 - batch.prevalence) * batch.discount / (1 - batch.discount * _retention(batch))
-    staff = batch.headcount * _fading(batch, 1) + joined
+    staff = batch.first_staff * _fading(batch, 1) + joined
     people = np.maximum(batch.hires + staff, 4.0)
     return 1 + (batch.hires + _staff_variance(batch, staff)) / people**2
 
@@ -179,7 +179,8 @@ def _follow(
 
     counts = np.zeros((len(_COUNTS), *missed_per_hire.shape))
     x, x_at_risk, y, y_at_risk, u, share = counts
-    y[:] = batch.headcount.T
+    y[:] = batch.first_staff.T
+    u[:] = batch.first_undetected.T
     hires = by_group(batch.hires)
     share_weight = jensen
     for year in range(1, years + 1):
@@ -289,7 +290,7 @@ def _wait_hours(
     if batch.waits.is_fixed:
         return np.moveaxis(weight * at_mean, 0, -1), np.zeros(1)
 
-    distance = (batch.headcount - mean[_STAFF]) / np.maximum(1 - _fading(batch, 1), 1e-3)
+    distance = (batch.first_staff - mean[_STAFF]) / np.maximum(1 - _fading(batch, 1), 1e-3)
     trend = np.maximum(distance**2 * (_fading(batch, 2) - _fading(batch, 1) ** 2), 0.0)
     from_trend = visits_each[_STAFF] ** 2 * trend
     from_hires = visits_each[_HIRES] ** 2 * batch.hires
@@ -325,6 +326,7 @@ def _shared_totals(batch: ModelBatch, schedules: ScheduleArrays, years: int) -> 
     points = batch.shape[0]
     plain = (
         batch.headcount,
+        batch.first_undetected,
         batch.hires,
         batch.leave,
         batch.prevalence,
@@ -349,6 +351,7 @@ def _price(batch: ModelBatch, schedules: ScheduleArrays, years: int) -> Priced:
     tested = totals.test_years
     untested = totals.all_years - totals.test_years
     tallies = _people(schedules, len(batch.tallies.hire), untested, tested) @ _by_kind(batch.tallies)
+    tallies += (batch.standing / (1 - batch.discount[..., None]))[:, :, None]
     tallies[..., MEASURES["share"]] = totals.all_years[_SHARE].T
 
     discount = batch.discount.T
@@ -394,6 +397,7 @@ def _mean_field_error(batch: ModelBatch, schedules: ScheduleArrays, totals: _Tot
 
     # The undetected peak in the year of a test, and without one they rise for as long as they are followed.
     peak = 1.5 * mean[_CARRIERS] * np.where(schedules.period > 1, 1.5, 1.0)
+    peak = np.maximum(peak, batch.first_undetected.T)
     long_run = batch.hires.T / (1 - retention + _TINY) + people * (1 - _fading(batch, 1).T) ** 4
     share_at_cap = np.minimum((1 - np.minimum(batch.base_risk.T, 1.0)) / (batch.spread.T + _TINY), 1.0)
     room = np.maximum(np.sqrt(share_at_cap * np.minimum(people, long_run)) - np.sqrt(peak), 0.0)

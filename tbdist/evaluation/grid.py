@@ -23,7 +23,8 @@ def schedule_grid(model: GroupModel) -> DenseSpace:
     The polynomial grid is tried on the schedules that strain it most: with most undetected, and with most visits.
     """
     tests = [model.catalogue.names[test] for test in model.staff_tests if test != UNTESTED]
-    extremes = (Schedule(tests[0]), Schedule(tests[0], tests[0]))
+    hire_test = NO_TEST if model.dynamics.hires_may_go_untested else tests[0]
+    extremes = (Schedule(hire_test), Schedule(tests[0], tests[0]))
     if all(on_polynomial_grid(model, schedule, 1, _POLYNOMIALS_AGREE) for schedule in extremes):
         return spaces.polynomial_grid(model.dynamics, 1)
     return grid_for(model)
@@ -43,12 +44,15 @@ def grid_for(model: GroupModel) -> Grid:
 
 def price_on_grid(model: GroupModel, policy: GroupPolicy) -> np.ndarray:
     """Returns the discounted tally of any one policy."""
+    model = model.allowing(policy)
     grid = schedule_grid(model) if isinstance(policy, Schedule) else grid_for(model)
     return policy_on_grid(grid, model, policy)
 
 
 def schedules_on_grid(model: GroupModel, schedules: Sequence[Schedule]) -> np.ndarray:
     """Returns the discounted tallies of many schedules, as [schedule, measure]. They share their matrices."""
+    for schedule in schedules:
+        model = model.allowing(schedule)
     grid = schedule_grid(model)
     tallies: dict[Schedule, np.ndarray] = {}
     for hire_test in dict.fromkeys(schedule.hire_test for schedule in schedules):
@@ -61,7 +65,7 @@ def _with_one_hire_test(
     grid: DenseSpace, model: GroupModel, schedules: Sequence[Schedule]
 ) -> dict[Schedule, np.ndarray]:
     """Solves for each schedule's discounted occupancy at the start of a cycle: idle years, and then a test year."""
-    idle = Action(schedules[0].hire_test, NO_TEST).code
+    idle = Action(schedules[0].hire_test, NO_TEST).code_among(model.catalogue.names)
     idle_step = model.discount * grid.transitions(np.array(idle))
     identity = np.eye(grid.size)
     powers = [identity]
@@ -74,7 +78,7 @@ def _with_one_hire_test(
     for staff_test in dict.fromkeys(schedule.staff_test for schedule in schedules):
         alike = [schedule for schedule in schedules if schedule.staff_test == staff_test]
         idle_years = [schedule.period - 1 for schedule in alike]
-        tested = Action(schedules[0].hire_test, staff_test).code
+        tested = Action(schedules[0].hire_test, staff_test).code_among(model.catalogue.names)
         cycles = after_idle_years[idle_years] @ (model.discount * grid.transitions(np.array(tested)))
         starts = np.broadcast_to(grid.start.reshape(-1, 1), (len(alike), grid.size, 1))
         at_cycle_start = np.linalg.solve(identity - cycles.transpose(0, 2, 1), starts).transpose(0, 2, 1)

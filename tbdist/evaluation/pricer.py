@@ -15,13 +15,13 @@ from tbdist.engine import Engine, NoteKeeper, SerialEngine
 from tbdist.evaluation.cohort import Priced, ScheduleArrays, price_by_cohort
 from tbdist.evaluation.grid import price_on_grid, schedules_on_grid
 from tbdist.evaluation.plans import Plans, chosen
-from tbdist.model.batch import ModelBatch
+from tbdist.model.batch import TEST_SLOTS, ModelBatch
 from tbdist.model.group_model import GroupModel
 from tbdist.model.policies import GroupPolicy, Schedule
 from tbdist.model.tally import MEASURES
 from tbdist.solver.colgen.problem import Problem
 from tbdist.solver.dp.evaluate import SLOW_SECONDS, evaluate
-from tbdist.solver.dp.strategy import Strategy
+from tbdist.solver.dp.strategy import Strategy, strategy_for
 from tbdist.solver.dp.window import is_tiny
 from tbdist.solver.options import SolverOptions
 
@@ -101,6 +101,25 @@ class Pricer:
     def problem(self) -> Problem:
         """The groups at the first point, as the solver takes them."""
         return Problem.of(self.batch.facility, self.options, self.batch.models(), self.engine)
+
+    def group_under(self, g: int, policy: GroupPolicy) -> tuple[GroupModel, Strategy]:
+        """Returns a group of `problem`, with a wider window if the policy needs one."""
+        model = self.problem.models[g].allowing(policy)
+        if model is self.problem.models[g]:
+            return model, self.problem.strategies[g]
+        return model, strategy_for(model, self.options.certify, self.options.memory_mb)
+
+    @cached_property
+    def _counting_tests(self) -> "Pricer":
+        return self.of(self.batch.counting_tests())
+
+    def tests_by_name(self, tallies_by: Callable[["Pricer"], np.ndarray]) -> dict[str, np.ndarray]:
+        """Returns each test's count in the tallies that a pricer gives, at one point. `Tally` counts only by kind."""
+        catalogue = self.batch.facility.catalogue
+        tallies = tallies_by(self._counting_tests if catalogue.named_tests else self)
+        return {
+            name: tallies[..., slot] for name, slot in zip(catalogue.test_names, TEST_SLOTS, strict=False)
+        }
 
     def cohort_suffices(self, error: np.ndarray, other_error: np.ndarray | float = GRID_ERROR) -> np.ndarray:
         """Says where the cohort answers: it is as accurate as the other method, or as the caller asks."""
@@ -234,10 +253,9 @@ class Pricer:
         """Evaluates each (point, group, policy) that is not yet known."""
         new = [key for key in dict.fromkeys(keys) if key not in self._evaluated]
         if self.accuracy.is_in_full and new:
-            groups = self.problem.groups
             # A group's calls come together, so that they share its tensors.
             calls = {
-                (point, g, policy): (g, (*groups[g], policy, self._is_large))
+                (point, g, policy): (g, (*self.group_under(g, policy), policy, self._is_large))
                 for point, g, policy in sorted(new, key=lambda key: key[1])
             }
             for done, (key, tally) in enumerate(self.engine.run(_price_in_full, calls), start=1):

@@ -12,7 +12,7 @@ from tbdist.evaluation.pricer import RESIDUAL
 from tbdist.model.catalogue import split_code
 from tbdist.model.group_model import GroupModel
 from tbdist.model.person import PerPerson, Person
-from tbdist.model.policies import GroupPolicy, Plan, Policy, Schedule, components
+from tbdist.model.policies import GroupPolicy, Plan, Policy, Schedule, coded_for, components
 from tbdist.model.tally import MEASURES
 from tbdist.model.values import Values
 from tbdist.solver.dp import spaces
@@ -48,12 +48,13 @@ def yearly_tallies(evaluator: Evaluator, plans: Sequence[Plan], years: int) -> n
         if evaluator.contact is not None:
             is_served &= is_served.all()
         for g in np.flatnonzero(~is_served).tolist():
-            problem = evaluator.under(plan).problem
+            group = evaluator.under(plan).group_under(g, plans[row][g])
             own_events = PerPerson(*(part[..., g, :] for part in events))
-            calls[row, g] = g, (problem.models[g], problem.strategies[g], plans[row][g], years, own_events)
+            calls[row, g] = g, (*group, plans[row][g], years, own_events)
     for (row, g), by_state in alone.engine.run(_years_by_state, calls):
         sums[:, row, g] = by_state
 
+    sums[0, ..., : -len(_WAIT_AND_SHARE)] += person.start_events()
     tallies = person.tally_by_year(sums[..., : -len(_WAIT_AND_SHARE)])
     tallies[..., _WAIT_AND_SHARE] = sums[..., -len(_WAIT_AND_SHARE) :]
     return np.maximum(np.moveaxis(tallies, 0, 2), 0.0)
@@ -86,7 +87,7 @@ def _years_by_state(
     sums = np.zeros((years, events.carrier.shape[-1] + len(_WAIT_AND_SHARE)))
     for chance, pure in components(policy):
         space = _space_for(model, strategy, pure, years)
-        chain = MarkovChain(space, pure)
+        chain = MarkovChain(space, coded_for(model.catalogue, pure))
         mass = chance * space.start
         for year in range(years):
             next_mass = np.zeros_like(mass)

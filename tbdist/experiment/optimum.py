@@ -17,7 +17,7 @@ from tbdist.model.batch import ModelBatch
 from tbdist.model.catalogue import NO_TEST
 from tbdist.model.group_model import GroupModel
 from tbdist.model.limits import Prices
-from tbdist.model.policies import Plan, Schedule
+from tbdist.model.policies import Plan, Schedule, components
 from tbdist.model.queue import is_overloaded
 from tbdist.model.tally import MEASURES
 from tbdist.model.values import Values
@@ -170,7 +170,10 @@ class Optimiser:
             tests = set(facility.catalogue.names)
             if isinstance(policy, Schedule):
                 tests = {policy.hire_test, policy.staff_test}
-            if not tests <= {NO_TEST, *group.allowed_tests}:
+            breaks_hire_rule = group.hire_test_required and not all(
+                pure.tests_every_hire for _, pure in components(policy)
+            )
+            if breaks_hire_rule or not tests <= {NO_TEST, *group.allowed_tests}:
                 return self.run.on(self._under(today))
         return self.run.on(self._under(today), lambda limit: self._usage(today, limit))
 

@@ -9,10 +9,16 @@ from tbdist.model.catalogue import UNTESTED
 from tbdist.model.dynamics import Dynamics
 from tbdist.model.facility import Facility
 from tbdist.model.group_model import GroupModel
-from tbdist.model.person import PerPerson, Person, unit_costs
+from tbdist.model.person import PerPerson, Person, tests_taken, unit_costs
 from tbdist.model.queue import Waits, clinic_waits
 from tbdist.model.tally import MEASURES
 from tbdist.model.values import Values
+
+TEST_SLOTS = [
+    MEASURES[name]
+    for name in ("skin_tests", "blood_tests", "xrays", "false_positives", "found", "treatments")
+]
+"""Measures that neither move anybody nor have a cost of their own, so that they can count something else."""
 
 _PLAIN_INPUTS = ("headcount", "leave", "prevalence", "max_new", "max_current", "max_undetected", "discount")
 
@@ -28,6 +34,7 @@ class ModelBatch:
         share_price: As in `GroupModel`.
         tallies: One person's, with the axes [point, group] before the measures.
         unit_costs: As [point, group, measure].
+        standing: The same, as in `GroupModel`.
     """
 
     facility: Facility
@@ -39,12 +46,14 @@ class ModelBatch:
     max_current: np.ndarray
     max_undetected: np.ndarray
     discount: np.ndarray
+    first_undetected: np.ndarray
     arrivals: np.ndarray
     hires: np.ndarray
     base_risk: np.ndarray
     spread: np.ndarray
     share_price: np.ndarray
     unit_costs: np.ndarray
+    standing: np.ndarray
     tallies: PerPerson
     waits: Waits
 
@@ -57,12 +66,15 @@ class ModelBatch:
         Raises:
             InputError: The clinic is overloaded.
         """
-        tallies = Person(values).tallies()
+        person = Person(values)
+        tallies = person.tallies()
+        standing = person.tally(person.start_events()) * (1 - values["discount"][..., None])
         waits = waits or clinic_waits(values, tallies, seed)
         if len(values.shape) == 1:
             tallies = PerPerson(*(np.expand_dims(part, -3) for part in tallies))
         shape = tallies.carrier.shape[1:3]
         arrays = {name: values[name] for name in _PLAIN_INPUTS}
+        arrays["first_undetected"] = values.first_undetected
         arrays["arrivals"] = values.arrivals
         arrays["hires"] = values.hires
         arrays["base_risk"] = values.base_risk
@@ -73,6 +85,7 @@ class ModelBatch:
             groups=np.arange(shape[1]),
             **{name: np.broadcast_to(array, shape) for name, array in arrays.items()},
             unit_costs=np.broadcast_to(unit_costs(values), (*shape, len(MEASURES))),
+            standing=np.broadcast_to(standing, (*shape, len(MEASURES))),
             tallies=tallies,
             waits=Waits(
                 np.broadcast_to(waits.most, shape),
@@ -83,6 +96,20 @@ class ModelBatch:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.headcount.shape
+
+    @property
+    def first_staff(self) -> np.ndarray:
+        """The mean of y in the first year."""
+        return self.headcount - self.first_undetected
+
+    def counting_tests(self) -> "ModelBatch":
+        """Returns the models of one point, with each of the catalogue's tests counted in a measure of `TEST_SLOTS`."""
+        counts = tests_taken(Values(self.facility))
+        tallies = PerPerson(*(part.copy() for part in self.tallies))
+        slots = TEST_SLOTS[: len(self.facility.catalogue.tests)]
+        for part, by_test in zip(tallies, counts, strict=True):
+            part[..., slots] = by_test[..., None, self.groups, :]
+        return replace(self, tallies=tallies)
 
     def _indexed(self, take: Callable[[np.ndarray, int], np.ndarray]) -> "ModelBatch":
         """Applies `take(array, its axis of points)` to every array that has one."""
@@ -134,6 +161,8 @@ class ModelBatch:
             max_new=bound(self.max_new),
             max_current=bound(self.max_current),
             max_undetected=bound(self.max_undetected),
+            hires_may_go_untested=not group.hire_test_required,
+            first_undetected=float(self.first_undetected[at]),
         )
         allowed = tuple(map(self.facility.catalogue.index, group.allowed_tests))
         return GroupModel(
@@ -141,12 +170,13 @@ class ModelBatch:
             catalogue=self.facility.catalogue,
             dynamics=dynamics,
             discount=float(self.discount[at]),
-            hire_tests=allowed,
+            hire_tests=allowed if group.hire_test_required else (UNTESTED, *allowed),
             staff_tests=(UNTESTED, *allowed),
             hire=hire,
             staff=staff,
             carrier=carrier,
             unit_costs=self.unit_costs[at].copy(),
+            standing=self.standing[at].copy(),
             waits=self.waits.table(*at),
             share_price=float(self.share_price[at]),
         )

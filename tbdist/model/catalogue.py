@@ -3,21 +3,57 @@
 Arrays hold a test as its index in `Catalogue.names`, where 0 is no test, and an action as its code.
 """
 
+import itertools
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from tbdist.errors import InputError
+from tbdist.model.validation import InvalidValueError, suggestion
 
 NO_TEST, SKIN, BLOOD = "none", "skin", "blood"
 BUILT_IN_TESTS = (SKIN, BLOOD)
 BUILT_IN_NAMES = (NO_TEST, *BUILT_IN_TESTS)
 UNTESTED = 0
 """The index of no test."""
+MOST_NAMED_TESTS = 4
+RESERVED_WORDS = (NO_TEST, "all", "any", "both", "and", "or", "null", "true", "false", "yes", "no")
+"""These mean something else where a test's name can stand."""
 
-_INDICES_BY_CODE = tuple((hire, staff) for hire in (1, 2) for staff in (0, 1, 2))
-"""Each code's test for hires and for current staff. Codes are public and stored, so new ones go at the end."""
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,29}")
+
+
+def name_of_test(value: Any) -> str:
+    """Validates the form of a test's name. Only a facility knows whether it has such a test."""
+    if not isinstance(value, str) or not _NAME.fullmatch(value) or value.lower() in RESERVED_WORDS:
+        raise InvalidValueError(f"must be {', '.join(BUILT_IN_TESTS)} or the name of a test under `tests`")
+    return value
+
+
+def name_of_test_or_none(value: Any) -> str:
+    try:
+        return value if value == NO_TEST else name_of_test(value)
+    except InvalidValueError:
+        raise InvalidValueError(
+            f"must be {', '.join(BUILT_IN_NAMES)} or the name of a test under `tests`"
+        ) from None
+
+
+def _pairs_in_order_of_codes() -> tuple[tuple[int, int], ...]:
+    """Codes are public and stored. The paper's six come first, and each further test adds its own at the end."""
+    papers = itertools.product((1, 2), (0, 1, 2))
+    every_pair = itertools.product(range(len(BUILT_IN_NAMES) + MOST_NAMED_TESTS), repeat=2)
+    return tuple(dict.fromkeys([*papers, *sorted(every_pair, key=max)]))
+
+
+_INDICES_BY_CODE = _pairs_in_order_of_codes()
+"""Each code's test for hires and for current staff."""
+_CODES = {pair: code for code, pair in enumerate(_INDICES_BY_CODE)}
 
 
 def split_code(code: int) -> tuple[int, int]:
@@ -33,25 +69,34 @@ def split_codes(codes: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 
 def join_code(hire: int, staff: int) -> int:
     """Returns the code of the action that gives hires and current staff the tests with these indices."""
-    return _INDICES_BY_CODE.index((hire, staff))
+    return _CODES[hire, staff]
 
 
 class Action(NamedTuple):
-    """One year's tests: `skin` or `blood` for the hires, and those or `none` for current staff."""
+    """One year's tests for the hires and for current staff. Each is a test's name, or `none`."""
 
     hire_test: str
     staff_test: str
 
     @property
     def code(self) -> int:
-        """The number that stands for the action in arrays and stored policies."""
-        return join_code(BUILT_IN_NAMES.index(self.hire_test), BUILT_IN_NAMES.index(self.staff_test))
+        """The number that stands for the action in arrays and stored policies, if it has no named test."""
+        return self.code_among(BUILT_IN_NAMES)
+
+    def code_among(self, names: Sequence[str]) -> int:
+        """Returns its number in a policy with these `test_names`."""
+        return join_code(names.index(self.hire_test), names.index(self.staff_test))
 
     @classmethod
     def of_code(cls, code: int, names: tuple[str, ...] = BUILT_IN_NAMES) -> "Action":
         """Returns the action with that code, among the tests of these names."""
         hire, staff = split_code(code)
         return cls(names[hire], names[staff])
+
+
+def actions_among(names: tuple[str, ...]) -> tuple[Action, ...]:
+    """Returns every action of the tests with these names, in the order of the codes."""
+    return tuple(Action.of_code(code, names) for code in range(len(names) ** 2))
 
 
 @dataclass(frozen=True)
@@ -62,6 +107,7 @@ class TbTest:
         has_reading: Whether it takes a second visit, to be read, as a skin test does.
         is_two_step: Whether a hire's negative result is followed by a second test.
         confirm: The test that follows a positive result, or `none`.
+        words: What the user's logs call it.
     """
 
     name: str
@@ -70,8 +116,19 @@ class TbTest:
     confirm: str
     price_key: str
     minutes_key: str
-    fp_key: str
-    fn_key: str
+    words: tuple[str, ...] = ()
+
+    @property
+    def fp_key(self) -> str:
+        return f"{self.name}_fp"
+
+    @property
+    def fn_key(self) -> str:
+        return f"{self.name}_fn"
+
+    @property
+    def inconclusive_key(self) -> str:
+        return f"tests.{self.name}.inconclusive"
 
     @property
     def measure(self) -> str:
@@ -81,17 +138,15 @@ class TbTest:
 
 @dataclass(frozen=True)
 class Catalogue:
-    """A facility's tests, in the order of their indices."""
+    """A facility's tests, in the order of their indices. The paper's skin test and blood test come first."""
 
     tests: tuple[TbTest, ...]
 
     @classmethod
     def built_in(cls, confirm_skin: str, confirm_blood: str) -> "Catalogue":
         """Returns the paper's two tests, whose settings have keys of their own."""
-        skin = TbTest(SKIN, True, True, confirm_skin, "cost.cs", "clinic.skin_minutes", "skin_fp", "skin_fn")
-        blood = TbTest(
-            BLOOD, False, False, confirm_blood, "cost.cb", "clinic.blood_minutes", "blood_fp", "blood_fn"
-        )
+        skin = TbTest(SKIN, True, True, confirm_skin, "cost.cs", "clinic.skin_minutes")
+        blood = TbTest(BLOOD, False, False, confirm_blood, "cost.cb", "clinic.blood_minutes")
         return cls((skin, blood))
 
     @cached_property
@@ -106,10 +161,32 @@ class Catalogue:
     @cached_property
     def actions(self) -> tuple[Action, ...]:
         """Every action, in the order of the codes."""
-        return tuple(Action.of_code(code, self.names) for code in range(len(_INDICES_BY_CODE)))
+        return actions_among(self.names)
+
+    @property
+    def named_tests(self) -> tuple[TbTest, ...]:
+        """The hospital's own."""
+        return self.tests[len(BUILT_IN_TESTS) :]
+
+    @property
+    def queue_reference(self) -> TbTest:
+        """The test on which a queue takes the other groups to be, as the paper does."""
+        return self.tests[0]
 
     def index(self, name: str) -> int:
         return self.names.index(name)
 
     def test(self, name: str) -> TbTest:
         return self.tests[self.test_names.index(name)]
+
+    def check(self, where: str, name: str) -> None:
+        """Raises `InputError` unless the name is a test's, or `none`. `where` is the setting that holds it."""
+        if name not in self.names:
+            raise InputError(
+                f"{where} is {name!r}, but must be one of {', '.join(self.names)}."
+                + (suggestion(name, self.names) or f" To add a test, state tests.{name}.like.")
+            )
+
+
+BUILT_IN = Catalogue.built_in(NO_TEST, NO_TEST)
+"""The tests of every facility, for code that needs only their names and traits."""

@@ -41,8 +41,12 @@ class Usual:
     def admits(self, value: float | None) -> bool:
         return value is None or self.low <= value <= self.high
 
+    def times(self, rate: float) -> "Usual":
+        """Returns a range of US dollars in another currency."""
+        return Usual(self.low * rate, self.high * rate, self.hint)
+
     def __str__(self) -> str:
-        words = f"the usual range is {self.low:,g} to {self.high:,g}"
+        words = f"the usual range is {self.low:,.10g} to {self.high:,.10g}"
         return f"{words} ({self.hint})" if self.hint else words
 
 

@@ -51,6 +51,14 @@ def undetected_share(x: ArrayLike, y: ArrayLike, u: ArrayLike) -> np.ndarray:
     return np.minimum(np.multiply(u, (people > 0) / np.maximum(people, 1e-12)), 1.0)
 
 
+class Start(NamedTuple):
+    """A state that the first year may begin with."""
+
+    chance: float
+    staff: int
+    undetected: int
+
+
 @dataclass(frozen=True)
 class Dynamics:
     """The chance of infection is α = min(1, base_risk + spread · share).
@@ -59,7 +67,8 @@ class Dynamics:
     any in a hire, and a new one in a stayer. `carrier_miss` is that for a stayer's old one.
 
     `hires_may_go_untested` says whether any policy that is solved or evaluated may give hires no test. The solver
-    then makes room for the infections that this misses.
+    then makes room for the infections that this misses. `first_undetected` is the mean number of the `headcount` who
+    start with an undetected infection.
     """
 
     headcount: int
@@ -76,6 +85,19 @@ class Dynamics:
     max_current: int | None = None
     max_undetected: int | None = None
     hires_may_go_untested: bool = False
+    first_undetected: float = 0.0
+
+    @property
+    def starts(self) -> list[Start]:
+        """The one state that the group starts in, or the two whole ones around `first_undetected`."""
+        fewer = math.floor(self.first_undetected)
+        chances = {fewer: fewer + 1 - self.first_undetected, fewer + 1: self.first_undetected - fewer}
+        return [Start(chance, self.headcount - u, u) for u, chance in chances.items() if chance]
+
+    @property
+    def first_staff(self) -> float:
+        """The mean of y in the first year."""
+        return self.headcount - self.first_undetected
 
     def risk(self, share: ArrayLike) -> np.ndarray:
         """Returns α at that undetected share."""
@@ -103,7 +125,7 @@ class Dynamics:
     @property
     def can_be_infected(self) -> bool:
         """Whether an infection can ever enter the group."""
-        return self.base_risk > 0 or (self.prevalence > 0 and self.is_hiring)
+        return self.base_risk > 0 or self.first_undetected > 0 or (self.prevalence > 0 and self.is_hiring)
 
     @property
     def is_hiring(self) -> bool:

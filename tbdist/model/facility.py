@@ -1,21 +1,33 @@
 """A facility: its groups, and the inputs that they share."""
 
+import copy
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from tbdist.errors import InputError
 from tbdist.model.catalogue import Catalogue
 from tbdist.model.description import Description, Usual, descriptions
-from tbdist.model.group import Group
+from tbdist.model.group import AllTests, Group
+from tbdist.model.named_tests import (
+    OLD_KEYS,
+    NamedTest,
+    catalogue_of,
+    checked_tests,
+    describe_test_input,
+    fallbacks_of,
+    split_test_key,
+)
 from tbdist.model.parameters import (
     CLINICS,
     Clinic,
     Confirmation,
     Costs,
+    Currency,
     Disease,
     Exposure,
     Infection,
@@ -35,6 +47,7 @@ SECTIONS = {
     "confirm": Confirmation,
     "disease": Disease,
     "exposure": Exposure,
+    "currency": Currency,
 }
 
 _DISCOUNT = Number(0, 1, below_high=True, hint="it is a factor, and a 3% rate is about 0.97")
@@ -42,7 +55,10 @@ _DISCOUNT = Number(0, 1, below_high=True, hint="it is a factor, and a 3% rate is
 
 @dataclass(frozen=True)
 class Facility:
-    """A hospital: its groups, and the inputs that they share. What it leaves out is the paper's."""
+    """A hospital: its groups, and the inputs that they share. What it leaves out is the paper's.
+
+    `tests` has the hospital's own by name. Every amount, the defaults too, is taken to be in its `currency`.
+    """
 
     groups: Sequence[Group]
     cost: Costs = field(default_factory=Costs)
@@ -57,6 +73,8 @@ class Facility:
         usual=Usual(0.85, 0.995, "a factor: a 3% rate is about 0.97"),
     )
     exposure: Exposure = field(default_factory=Exposure)
+    tests: Mapping[str, NamedTest] = field(default_factory=dict, hash=False)
+    currency: Currency = field(default_factory=Currency)
 
     def __post_init__(self) -> None:
         if not isinstance(self.groups, Iterable):
@@ -72,6 +90,15 @@ class Facility:
             if count > 1:
                 raise InputError(f"group {name!r} appears {count} times, but each name must be unique.")
         self.contact_matrix()
+        object.__setattr__(self, "tests", checked_tests(self.tests))
+        self._check_names_of_tests()
+        object.__setattr__(self, "groups", tuple(map(self._with_own_tests, self.groups)))
+        for group in self.groups:
+            if group.staff_prevalence and not self.infection.persistent:
+                raise InputError(
+                    f"group {group.name!r}: staff_prevalence is {group.staff_prevalence:g}, but it needs "
+                    "infection.persistent=true: these are old infections that last."
+                )
         if self.disease.years_left is not None and not self.infection.persistent:
             raise InputError(
                 f"disease.years_left is {self.disease.years_left:g}, but it needs infection.persistent=true: "
@@ -88,6 +115,35 @@ class Facility:
                 wanted = "FixedClinic or QueueClinic" if kind is Clinic else kind.__name__
                 raise InputError(f"{name} is {value!r}, but must be a {wanted}.")
 
+    def _check_names_of_tests(self) -> None:
+        self.catalogue.check("exposure.test", self.exposure.test)
+        for test in self.catalogue.tests:
+            key = (
+                f"tests.{test.name}.confirm" if test in self.catalogue.named_tests else f"confirm.{test.name}"
+            )
+            self.catalogue.check(key, test.confirm)
+
+    def _with_own_tests(self, group: Group) -> Group:
+        """Checks the tests that a group names. Returns it with its allowed ones as the catalogue has them."""
+        names = self.catalogue.test_names
+        for column, rate in group.test_errors:
+            if column not in self._fallbacks:
+                raise InputError(
+                    f"group {group.name!r}: {column} is {rate:g}, but that is no test under `tests`."
+                    + suggestion(column, self.columns)
+                )
+        allowed: tuple[str, ...] = AllTests(names)
+        if not isinstance(group.allowed_tests, AllTests):
+            by_lower_case = {name.lower(): name for name in names}
+            stated = [by_lower_case.get(name.lower(), name) for name in group.allowed_tests]
+            for name in stated:
+                self.catalogue.check(f"group {group.name!r}: allowed_tests", name)
+            allowed = tuple(name for name in names if name in stated)
+        if allowed != group.allowed_tests:
+            group = copy.copy(group)  # `replace` would put the names in lower case again
+            object.__setattr__(group, "allowed_tests", allowed)
+        return group
+
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The groups' names, in order."""
@@ -100,7 +156,39 @@ class Facility:
     @cached_property
     def catalogue(self) -> Catalogue:
         """The tests on offer."""
-        return Catalogue.built_in(self.confirm.skin, self.confirm.blood)
+        return catalogue_of(self.tests, self.confirm)
+
+    @cached_property
+    def _fallbacks(self) -> dict[str, str]:
+        return fallbacks_of(self.tests)
+
+    @cached_property
+    def columns(self) -> dict[str, Description]:
+        """The columns of its table of groups: `COLUMNS`, and its named tests' error rates."""
+        return columns_with(test.name for test in self.catalogue.named_tests)
+
+    @cached_property
+    def settings(self) -> dict[str, Description]:
+        """The inputs that all its groups share: `SETTINGS`, and those of its tests."""
+        keys = [
+            f"tests.{name}.{field}" for name in self.catalogue.test_names for field in descriptions(NamedTest)
+        ]
+        return SETTINGS | {
+            key: own for key in keys if key not in OLD_KEYS and (own := describe_test_input(key))
+        }
+
+    def stated(self, key: str) -> list[Any]:
+        """Returns a column's value in each group, or a setting's one value. None stands for unset."""
+        if key in self.columns:
+            return [group.column(key) for group in self.groups]
+        if parts := split_test_key(key):
+            return [getattr(self.tests.get(parts[0], NamedTest()), parts[1])]
+        section, _, name = key.rpartition(".")
+        return [getattr(getattr(self, section) if section else self, name, None)]  # a queue has no fixed wait
+
+    def fallback(self, key: str) -> str | None:
+        """Returns the input that holds where this one is unset, if it is a number of a named test."""
+        return self._fallbacks.get(key)
 
     @property
     def headcount(self) -> int:
@@ -165,6 +253,12 @@ COLUMNS = descriptions(Group)
 """The columns of a table of groups, apart from the name."""
 
 
+def columns_with(named_tests: Iterable[str]) -> dict[str, Description]:
+    """Returns `COLUMNS`, and the error rates of the tests with these names."""
+    keys = [f"{name}_{rate}" for name in named_tests for rate in ("fp", "fn")]
+    return COLUMNS | {key: own for key in keys if (own := describe_test_input(key))}
+
+
 def _facility_settings() -> dict[str, Description]:
     described = descriptions(Facility)
     described["clinic"] = Description("How the wait is found")
@@ -189,4 +283,4 @@ def split_group_key(key: str) -> tuple[str | None, str]:
 def describe_input(key: str) -> Description | None:
     """Returns the description of a shared input, a column, or `groups.NAME.COLUMN`. None for any other key."""
     name = split_group_key(key)[1]
-    return SETTINGS.get(name) or COLUMNS.get(name)
+    return SETTINGS.get(name) or COLUMNS.get(name) or describe_test_input(name)

@@ -2,19 +2,33 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from tbdist.errors import InputError
-from tbdist.model.catalogue import BUILT_IN_TESTS, NO_TEST
+from tbdist.model.catalogue import BUILT_IN_TESTS, NO_TEST, name_of_test
 from tbdist.model.description import Unit, Usual
-from tbdist.model.validation import CHANCE, MONEY, InvalidValueError, Number, setting, validate
+from tbdist.model.validation import (
+    CHANCE,
+    MONEY,
+    InvalidValueError,
+    Number,
+    checked,
+    flag,
+    pairs,
+    setting,
+    validate,
+)
 
 MAX_HEADCOUNT = 1_000_000
 MAX_NAME_LENGTH = 200
 USUAL_CU = Usual(10, 100_000, "the cost of one missed infection")
 
 _ERROR_RATE = "an error rate, not the test's accuracy"
+USUAL_ERROR_RATE = Usual(0, 0.65, _ERROR_RATE)
+ERROR_COLUMN = re.compile(r"([A-Za-z][A-Za-z0-9_-]*)_(fp|fn)")
+"""The column of a test's error rate: the test's name, and which rate."""
 
 
 def _name(value: Any) -> str:
@@ -25,14 +39,37 @@ def _name(value: Any) -> str:
     return value
 
 
+class AllTests(tuple[str, ...]):
+    """As `allowed_tests`, it rules nothing out. A facility fills in the names of all its tests."""
+
+    __slots__ = ()
+
+
+_ALL_TESTS = AllTests(BUILT_IN_TESTS)
+
+
 def _tests(value: Any) -> tuple[str, ...]:
-    words = re.split(r"[\s,;|/+&]+", value.strip().lower()) if isinstance(value, str) else value
+    if isinstance(value, AllTests):
+        return value
+    words = re.split(r"[\s,;|/+&]+", value.strip()) if isinstance(value, str) else value
     if isinstance(words, list | tuple | set | frozenset):
         # Leaving current staff untested is always open, so naming it changes nothing.
-        named = {str(word) for word in words} - {NO_TEST, "and", "or", ""}
-        if named and named <= set(BUILT_IN_TESTS):
-            return tuple(test for test in BUILT_IN_TESTS if test in named)
-    raise InvalidValueError("must name skin, blood or both, since every hire takes a test")
+        named = {str(word).lower() for word in words} - {NO_TEST, "and", "or", ""}
+        if named & {"all", "any"}:
+            return _ALL_TESTS
+        if "both" in named:
+            named = named - {"both"} | set(BUILT_IN_TESTS)
+        if named:
+            built_in = [test for test in BUILT_IN_TESTS if test in named]
+            return (*built_in, *map(name_of_test, sorted(named - set(built_in))))
+    raise InvalidValueError("must name skin, blood or both, any of your own tests, or all")
+
+
+def _test_errors(value: Any) -> tuple[tuple[str, float], ...]:
+    rates = {column: rate for column, rate in pairs(value) if rate is not None}
+    if not all(ERROR_COLUMN.fullmatch(column) for column in rates):
+        raise InvalidValueError("must map columns such as spot_fp and spot_fn to rates")
+    return tuple((column, checked(column, rates[column], CHANCE)) for column in sorted(rates))
 
 
 def _error_rate(default: float, meaning: str, usually_below: float) -> Any:
@@ -51,6 +88,7 @@ class Group:
     The defaults are those of the paper's nurses without BCG. Unset, `arrivals` replaces the leavers, and
     `base_risk` is transmission · β · patient_contact. `attendance` is the share who come to a routine test.
     `traced` is the share of new infections that are tested after an exposure, and `exposure_rate` that of other staff.
+    `test_errors` has this group's own rates for named tests, as in `{"spot_fp": 0.01}`.
     """
 
     name: str = setting(_name)
@@ -98,7 +136,7 @@ class Group:
     max_current: int | None = _state_bound("Most staff that the model considers")
     max_undetected: int | None = _state_bound("Most undetected infections that the model considers")
     allowed_tests: tuple[str, ...] = setting(
-        _tests, BUILT_IN_TESTS, "Tests that may be used", topic="tests", is_rule=True
+        _tests, _ALL_TESTS, "Tests that may be used", topic="tests", is_rule=True
     )
     max_interval: int | None = setting(
         Number(1, 100, whole=True, unit=Unit.YEARS),
@@ -133,6 +171,15 @@ class Group:
         usual=Usual(0, 0.3),
         topic="exposure",
     )
+    hire_test_required: bool = setting(flag, True, "Every hire must take a test", topic="tests", is_rule=True)
+    staff_prevalence: float = setting(
+        CHANCE,
+        0.0,
+        "Share of today's staff with an undetected infection",
+        usual=Usual(0, 0.6),
+        topic="exposure",
+    )
+    test_errors: Any = setting(_test_errors, ())
 
     def __post_init__(self) -> None:
         validate(self, f"group {str(self.name)[:MAX_NAME_LENGTH]!r}: ")
@@ -141,6 +188,25 @@ class Group:
                 f"group {self.name!r}: headcount is {self.headcount}, "
                 f"but must not exceed max_current, which is {self.max_current}."
             )
+        infected = math.ceil(round(self.headcount * self.staff_prevalence, 9))
+        if self.max_undetected is not None and infected > self.max_undetected:
+            raise InputError(
+                f"group {self.name!r}: staff_prevalence is {self.staff_prevalence:g}, or up to {infected} people, "
+                f"but they must not exceed max_undetected, which is {self.max_undetected}."
+            )
+
+    @classmethod
+    def of_columns(cls, name: str, values: Mapping[str, Any]) -> "Group":
+        """Returns the group with these columns, which may be those of named tests too."""
+        return cls(name, **_as_fields(values, ()))
+
+    def with_columns(self, values: Mapping[str, Any]) -> "Group":
+        """Returns a copy with some columns changed."""
+        return replace(self, **_as_fields(values, self.test_errors))
+
+    def column(self, name: str) -> Any:
+        """Returns a column's value. It is None for a named test's rate that the group does not state."""
+        return getattr(self, name) if name in _FIELDS else dict(self.test_errors).get(name)
 
     @property
     def hires_per_year(self) -> float:
@@ -160,3 +226,13 @@ class Group:
             max_current=bound(self.max_current),
             max_undetected=bound(self.max_undetected),
         )
+
+
+_FIELDS = {spec.name for spec in fields(Group)}
+
+
+def _as_fields(columns: Mapping[str, Any], test_errors: Any) -> dict[str, Any]:
+    """Gathers the columns of named tests under `test_errors`, with those that it has already."""
+    own = {name: value for name, value in columns.items() if name in _FIELDS}
+    rates = {name: value for name, value in columns.items() if name not in _FIELDS}
+    return {"test_errors": dict(test_errors) | rates} | own

@@ -9,6 +9,7 @@ import numpy as np
 from tbdist.model.catalogue import Catalogue, join_code, split_code
 from tbdist.model.dynamics import Dynamics, undetected_share
 from tbdist.model.limits import LIMITED_MEASURES, Prices
+from tbdist.model.policies import GroupPolicy, components
 from tbdist.model.queue import WaitTable
 from tbdist.model.tally import MEASURES, vector
 
@@ -66,6 +67,8 @@ class GroupModel:
         staff: The same for a healthy employee.
         carrier: An undetected employee's tally, as [test, measure].
         unit_costs: The money that one unit of each measure costs.
+        standing: A tally that every year has, whatever is done. Over all years it adds up to the later cases of the
+            staff who start infected.
         share_price: A charge for infecting other groups. It steers the policy, but is no cost of this group.
     """
 
@@ -79,16 +82,28 @@ class GroupModel:
     staff: np.ndarray
     carrier: np.ndarray
     unit_costs: np.ndarray
+    standing: np.ndarray
     waits: WaitTable
     share_price: float = 0.0
 
     def with_dynamics(self, **changes: float) -> "GroupModel":
         return replace(self, dynamics=replace(self.dynamics, **changes))  # type: ignore[arg-type]
 
+    def allowing(self, policy: GroupPolicy) -> "GroupModel":
+        """Returns the model with room for the policy's infections. It is this one, unless hires go untested."""
+        if self.dynamics.hires_may_go_untested or all(
+            pure.tests_every_hire for _, pure in components(policy)
+        ):
+            return self
+        return self.with_dynamics(hires_may_go_untested=True)
+
     def without_prices(self) -> tuple:
         """Returns all that the model is, but for its name and its money. It suits `fingerprint`."""
         is_count = vector(cash=1, care_cost=1) == 0
-        counts = [part[..., is_count].tobytes().hex() for part in (self.hire, self.staff, self.carrier)]
+        counts = [
+            part[..., is_count].tobytes().hex()
+            for part in (self.hire, self.staff, self.carrier, self.standing)
+        ]
         return (
             self.catalogue,
             self.dynamics,
@@ -137,6 +152,8 @@ class GroupModel:
             cost += weights[_WAIT_HOURS] * self._wait_hours(states, action)
         if weights[_SHARE]:
             cost += weights[_SHARE] * states.share
+        if self.dynamics.first_undetected:
+            cost += self.standing @ weights
         return cost
 
     def per_person(self, hire_test: int, staff_test: int) -> np.ndarray:
@@ -146,6 +163,11 @@ class GroupModel:
     def tally(self, states: States, action: int, mass: np.ndarray) -> np.ndarray:
         """Returns the year's expected tally, summed with `mass` over its last three axes."""
         tally = states.people(mass) @ self.per_person(*split_code(action))
+        if self.dynamics.first_undetected:
+            tally += (
+                states.total(np.ones(1), np.broadcast_to(mass, (*mass.shape[:-3], *states.shape)))[..., None]
+                * self.standing
+            )
         tally[..., _SHARE] = states.total(states.share, mass)
         if self.waits.is_flat:
             tally[..., _WAIT_HOURS] = tally[..., _VISITS] * self.waits.minutes[0] / 60
@@ -163,7 +185,7 @@ class GroupModel:
             + states.y.max() * np.abs(risks @ self.staff[staff]).max(axis=(0, 1))
             + states.u.max() * np.abs(self.carrier[staff]).max(axis=0)
         )
-        return most + vector(share=1, wait_hours=most[_VISITS] * max(self.waits.minutes) / 60)
+        return most + self.standing + vector(share=1, wait_hours=most[_VISITS] * max(self.waits.minutes) / 60)
 
     def expected_visits(self, states: States, action: int) -> np.ndarray:
         return self._weighted_tally(states, action, vector(visits=1))

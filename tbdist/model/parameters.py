@@ -1,15 +1,17 @@
 """Facility-wide inputs. Each class is the section of the settings that has its name."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from tbdist.model.catalogue import BLOOD, BUILT_IN_NAMES, BUILT_IN_TESTS, NO_TEST
+from tbdist.errors import InputError
+from tbdist.model.catalogue import BLOOD, NO_TEST, name_of_test, name_of_test_or_none
 from tbdist.model.description import Unit, Usual
 from tbdist.model.group import USUAL_CU
-from tbdist.model.validation import CHANCE, MONEY, InvalidValueError, Number, flag, one_of, setting, validate
+from tbdist.model.validation import CHANCE, MONEY, InvalidValueError, Number, flag, setting, validate
 
-_MINUTES = Number(0, 1440, unit=Unit.MINUTES)
+MINUTES = Number(0, 1440, unit=Unit.MINUTES)
 _QALYS = Number(0, 100, unit=Unit.QALYS)
 
 
@@ -73,8 +75,8 @@ class Confirmation:
     independent.
     """
 
-    skin: str = setting(one_of(*BUILT_IN_NAMES), NO_TEST, "Test that confirms a positive skin test")
-    blood: str = setting(one_of(*BUILT_IN_NAMES), NO_TEST, "Test that confirms a positive blood test")
+    skin: str = setting(name_of_test_or_none, NO_TEST, "Test that confirms a positive skin test")
+    blood: str = setting(name_of_test_or_none, NO_TEST, "Test that confirms a positive blood test")
     false_repeat: float | None = setting(
         CHANCE, None, "Chance that a false positive repeats on the same test", unset="errors are independent"
     )
@@ -87,7 +89,7 @@ class Confirmation:
 class Exposure:
     """The test after a recognised exposure, which is the same under every policy."""
 
-    test: str = setting(one_of(*BUILT_IN_TESTS), BLOOD, "Test after a known exposure")
+    test: str = setting(name_of_test, BLOOD, "Test after a known exposure")
 
     def __post_init__(self) -> None:
         validate(self, "exposure.")
@@ -133,16 +135,58 @@ class Disease:
         validate(self, "disease.")
 
 
+DOLLAR_CODE = "USD"
+
+
+def _currency_code(value: Any) -> str:
+    if not isinstance(value, str) or not re.fullmatch("[A-Za-z]{3}", value):
+        raise InvalidValueError("must be three letters, such as EUR")
+    return value.upper()
+
+
+@dataclass(frozen=True)
+class Currency:
+    """The money that all of a facility's amounts are in. `per_dollar` is its units for one US dollar.
+
+    The rate converts the presets and the usual ranges, which are in dollars. It converts nothing that you state.
+    """
+
+    code: str = setting(_currency_code, DOLLAR_CODE, "Currency of all amounts")
+    per_dollar: float | None = setting(
+        Number(1e-6, 1e7),
+        None,
+        "Units of that currency for one US dollar",
+        unset="needed for any other than USD",
+    )
+
+    def __post_init__(self) -> None:
+        validate(self, "currency.")
+        if self.code != DOLLAR_CODE and self.per_dollar is None:
+            raise InputError(
+                f"currency.code is {self.code}, so currency.per_dollar must give the {self.code} for one US dollar. "
+                "It converts the values that you do not state."
+            )
+        if self.code == DOLLAR_CODE and self.per_dollar not in (None, 1):
+            raise InputError(
+                f"currency.per_dollar is {self.per_dollar:g}, so currency.code must be another than USD."
+            )
+
+    @property
+    def rate(self) -> float:
+        """What turns US dollars into this currency."""
+        return self.per_dollar or 1.0
+
+
 @dataclass(frozen=True)
 class Clinic:
     """How long each visit takes. `FixedClinic` and `QueueClinic` add the wait."""
 
     kind: ClassVar[str]
     skin_minutes: float = setting(
-        _MINUTES, 15.0, "Minutes for each of a skin test's two visits", usual=Usual(2, 90)
+        MINUTES, 15.0, "Minutes for each of a skin test's two visits", usual=Usual(2, 90)
     )
-    blood_minutes: float = setting(_MINUTES, 15.0, "Minutes for a blood draw", usual=Usual(2, 90))
-    xray_minutes: float = setting(_MINUTES, 30.0, "Minutes for an X-ray", usual=Usual(5, 180))
+    blood_minutes: float = setting(MINUTES, 15.0, "Minutes for a blood draw", usual=Usual(2, 90))
+    xray_minutes: float = setting(MINUTES, 30.0, "Minutes for an X-ray", usual=Usual(5, 180))
     missed_reading: float = setting(
         Number(0, 1, below_high=True, hint="10% is 0.1", unit=Unit.SHARE),
         0.1,
@@ -164,7 +208,7 @@ class FixedClinic(Clinic):
     """A clinic with a stated wait for each visit."""
 
     kind: ClassVar[str] = "fixed"
-    wait_minutes: float = setting(_MINUTES, 5.0, "Minutes of waiting per visit", usual=Usual(0, 120))
+    wait_minutes: float = setting(MINUTES, 5.0, "Minutes of waiting per visit", usual=Usual(0, 120))
 
 
 @dataclass(frozen=True)

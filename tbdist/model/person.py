@@ -118,7 +118,8 @@ class Person:
         return stacked(Events._fields, self._values.shape, **counts)
 
     def _taking(self, test: TbTest, count: np.ndarray) -> np.ndarray:
-        """Returns the events of taking a test `count` times."""
+        """Returns the events of taking a test until it has given `count` conclusive results."""
+        count = count / (1 - self._values[test.inconclusive_key])
         # A missed reading repeats both visits.
         visits = count * 2 / (1 - self._values["clinic.missed_reading"]) if test.has_reading else count
         return self._events(
@@ -202,6 +203,10 @@ class Person:
             carrier.append(stays * self._is_persistent * old)
         return PerPerson(np.array(hire), np.array(staff), np.array(carrier))
 
+    def start_events(self) -> np.ndarray:
+        """Returns what the staff who are infected at the start add once: each is at risk as an infected hire is."""
+        return self._events(at_risk=self._is_for_life * self._values.first_undetected)
+
     def _tally_with(self, events: Events, cases: np.ndarray) -> np.ndarray:
         values = self._values
         xrays = events.found + events.false_positives
@@ -243,6 +248,15 @@ class Person:
     def tallies(self) -> PerPerson:
         """Returns the tally of a hire, a healthy employee and a carrier, under each test."""
         return PerPerson(*map(self.tally, self.events()))
+
+
+def tests_taken(values: Values) -> PerPerson:
+    """Returns one person's count of each of the catalogue's tests, along the last axis. `values` has one point."""
+    tests = values.facility.catalogue.tests
+    # At a price of 1 for one test and 0 for the others, the cash is that test's count.
+    one_priced = {test.price_key: row[:, None] for test, row in zip(tests, np.eye(len(tests)), strict=True)}
+    events = Person(Values(values.facility, one_priced)).events()
+    return PerPerson(*(np.moveaxis(Events.of(part).test_cash, -2, -1) for part in events))
 
 
 def unit_costs(values: Values) -> np.ndarray:

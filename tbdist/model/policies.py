@@ -3,14 +3,25 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tbdist.errors import InputError
-from tbdist.model.catalogue import BLOOD, BUILT_IN_NAMES, BUILT_IN_TESTS, NO_TEST, SKIN, Action, Catalogue
+from tbdist.model.catalogue import (
+    BLOOD,
+    BUILT_IN_NAMES,
+    NO_TEST,
+    SKIN,
+    Action,
+    Catalogue,
+    actions_among,
+    name_of_test,
+    name_of_test_or_none,
+)
 from tbdist.model.facility import Facility
-from tbdist.model.validation import COUNT, Number, checked, one_of, setting, validate
+from tbdist.model.validation import COUNT, Number, checked, pairs, setting, validate
 
 LONGEST_INTERVAL = 10
 """The most years between routine tests in a schedule that tbdist proposes itself."""
@@ -20,6 +31,16 @@ _PEOPLE = Number(0, 1e12, whole=True)
 
 class Policy(ABC):
     """The base of all rules that choose a group's tests."""
+
+    @property
+    def test_names(self) -> tuple[str, ...]:
+        """The tests that its codes refer to: `none`, `skin`, `blood`, and then any named tests that it gives."""
+        return BUILT_IN_NAMES
+
+    @property
+    def tests_every_hire(self) -> bool:
+        """Whether it is known to give every hire a test. It is then evaluated on fewer states."""
+        return False
 
     @property
     def period(self) -> int:
@@ -35,15 +56,42 @@ class Policy(ABC):
         x = checked("new", new, _PEOPLE)
         y = checked("current", current, _PEOPLE)
         u = checked("undetected", undetected, _PEOPLE)
-        return Action.of_code(int(self.codes(x, y, u, checked("year", year, COUNT))))
+        return Action.of_code(int(self.codes(x, y, u, checked("year", year, COUNT))), self.test_names)
+
+
+@dataclass(frozen=True, eq=False)
+class _Recoded(Policy):
+    """Another policy, with its codes translated by `new_codes[old code]`."""
+
+    policy: Policy
+    new_codes: np.ndarray
+
+    @property
+    def period(self) -> int:
+        return self.policy.period
+
+    def codes(self, x: ArrayLike, y: ArrayLike, u: ArrayLike, year: int = 1) -> np.ndarray:
+        return self.new_codes[self.policy.codes(x, y, u, year)]
+
+
+def coded_for(catalogue: Catalogue, policy: Policy) -> Policy:
+    """Returns the policy with codes that refer to the catalogue's tests."""
+    names = policy.test_names
+    if names == catalogue.names[: len(names)]:
+        return policy
+    return _Recoded(policy, np.array([action.code_among(catalogue.names) for action in actions_among(names)]))
+
+
+def _with_built_in(*names: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([*BUILT_IN_NAMES, *names]))
 
 
 @dataclass(frozen=True)
 class Schedule(Policy):
     """Tests current staff in years `every`, 2·`every`, and so on. A test with no interval is yearly."""
 
-    hire_test: str = setting(one_of(*BUILT_IN_TESTS), meaning="Test at hire")
-    staff_test: str = setting(one_of(*BUILT_IN_NAMES), NO_TEST, "Routine test of current staff")
+    hire_test: str = setting(name_of_test_or_none, meaning="Test at hire")
+    staff_test: str = setting(name_of_test_or_none, NO_TEST, "Routine test of current staff")
     every: int | None = setting(
         Number(1, 50, whole=True), None, "Years between routine tests", unset="yearly"
     )
@@ -59,9 +107,17 @@ class Schedule(Policy):
     def period(self) -> int:
         return self.every or 1
 
+    @property
+    def test_names(self) -> tuple[str, ...]:
+        return _with_built_in(self.hire_test, self.staff_test)
+
+    @property
+    def tests_every_hire(self) -> bool:
+        return self.hire_test != NO_TEST
+
     def codes(self, x: ArrayLike, y: ArrayLike, u: ArrayLike, year: int = 1) -> np.ndarray:
         staff_test = NO_TEST if year % self.period else self.staff_test
-        return np.array(Action(self.hire_test, staff_test).code)
+        return np.array(Action(self.hire_test, staff_test).code_among(self.test_names))
 
     def describe_staff(self) -> str:
         """Returns the routine test in words."""
@@ -71,26 +127,51 @@ class Schedule(Policy):
         return f"{self.staff_test} test every {interval}"
 
 
+def _thresholds(value: Any) -> tuple[tuple[str, float], ...]:
+    by_name = dict(value) if isinstance(value, list) else value
+    return tuple((name_of_test(name), Number(0)(share)) for name, share in pairs(by_name))
+
+
 @dataclass(frozen=True)
 class Threshold(Policy):
-    """Tests current staff once undetected ÷ current staff reaches a threshold; the highest reached decides."""
+    """Tests current staff once undetected ÷ current staff reaches a threshold; the highest reached decides.
 
-    hire_test: str = setting(one_of(*BUILT_IN_TESTS))
+    `named_from` has the thresholds of named tests, as in `{"spot": 0.02}`.
+    """
+
+    hire_test: str = setting(name_of_test_or_none)
     skin_from: float | None = setting(Number(0), None)
     blood_from: float | None = setting(Number(0), None)
+    named_from: Any = setting(_thresholds, ())
 
     def __post_init__(self) -> None:
         validate(self, "")
 
+    @classmethod
+    def of(cls, hire_test: str, shares: Mapping[str, float]) -> "Threshold":
+        """Returns the policy that gives each of these tests from its share on."""
+        named = {name: share for name, share in shares.items() if name not in BUILT_IN_NAMES}
+        return cls(hire_test, shares.get(SKIN), shares.get(BLOOD), named)
+
+    @property
+    def test_names(self) -> tuple[str, ...]:
+        return _with_built_in(self.hire_test, *dict(self.named_from))
+
+    @property
+    def tests_every_hire(self) -> bool:
+        return self.hire_test != NO_TEST
+
     def _steps(self) -> list[tuple[float, str]]:
-        steps = ((self.skin_from, SKIN), (self.blood_from, BLOOD))
-        return sorted((share, test) for share, test in steps if share is not None)
+        steps = ((SKIN, self.skin_from), (BLOOD, self.blood_from), *self.named_from)
+        return sorted((share, test) for test, share in steps if share is not None)
 
     def codes(self, x: ArrayLike, y: ArrayLike, u: ArrayLike, year: int = 1) -> np.ndarray:
         infected = np.divide(u, np.maximum(y, 1))
-        codes = np.full(infected.shape, Action(self.hire_test, NO_TEST).code)
+        codes = np.full(infected.shape, Action(self.hire_test, NO_TEST).code_among(self.test_names))
         for share, test in self._steps():
-            codes = np.where(infected >= share, Action(self.hire_test, test).code, codes)
+            codes = np.where(
+                infected >= share, Action(self.hire_test, test).code_among(self.test_names), codes
+            )
         return codes
 
     def describe_staff(self) -> str:
@@ -127,7 +208,16 @@ def likeliest(policy: GroupPolicy) -> Policy:
 
 
 def plan_of(facility: Facility, policy: FacilityPolicy) -> Plan:
-    """Returns each group's policy, or raises `InputError` if a group has none or a name is unknown."""
+    """Returns each group's policy. Raises `InputError` if a group has none, or a group or a test is unknown."""
+    plan = _by_group(facility, policy)
+    for own in {id(own): own for own in plan}.values():
+        for _, pure in components(own):
+            for name in pure.test_names:
+                facility.catalogue.check("a policy's test", name)
+    return plan
+
+
+def _by_group(facility: Facility, policy: FacilityPolicy) -> Plan:
     if isinstance(policy, Policy | Mixture):
         return (policy,) * len(facility.groups)
     if not isinstance(policy, Mapping):
@@ -142,12 +232,13 @@ def plan_of(facility: Facility, policy: FacilityPolicy) -> Plan:
     return tuple(policy[name] for name in facility.names)
 
 
-def standard_schedules(catalogue: Catalogue) -> tuple[Schedule, ...]:
-    """Returns every schedule of the catalogue's tests, with intervals of up to `LONGEST_INTERVAL`."""
+def standard_schedules(facility: Facility) -> tuple[Schedule, ...]:
+    """Returns every schedule of the facility's tests, with intervals of up to `LONGEST_INTERVAL`."""
     # A test that takes one visit comes before one that takes two, and so wins a tie.
-    tests = [test.name for test in sorted(catalogue.tests, key=lambda test: test.has_reading)]
+    tests = [test.name for test in sorted(facility.catalogue.tests, key=lambda test: test.has_reading)]
+    is_required = all(group.hire_test_required for group in facility.groups)
     schedules = []
-    for hire_test in tests:
+    for hire_test in tests if is_required else [NO_TEST, *tests]:
         schedules.append(Schedule(hire_test))
         for staff_test in tests:
             schedules += [Schedule(hire_test, staff_test, every) for every in range(LONGEST_INTERVAL, 0, -1)]

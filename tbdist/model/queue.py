@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tbdist.errors import InputError
-from tbdist.model.catalogue import SKIN
 from tbdist.model.facility import Facility
 from tbdist.model.parameters import FixedClinic, QueueClinic
 from tbdist.model.person import PerPerson, Person
@@ -107,7 +106,7 @@ class Waits(NamedTuple):
         return WaitTable(tuple(visits.tolist()), tuple(self.minutes[index].tolist()))
 
     def hours(self, visits: np.ndarray) -> np.ndarray:
-        """Returns the total wait of `visits[..., group]`. Below no visits the curve goes on smoothly, for quadrature."""
+        """Returns the total wait of `visits[..., group]`. The curve goes on smoothly below 0, for quadrature."""
         steps = np.moveaxis(np.diff(self.minutes), -1, 0)
         place = visits * (len(steps) / self.most)
         rise = sum(step * np.clip(place - k, 0 if k else None, 1) for k, step in enumerate(steps))
@@ -194,9 +193,10 @@ class Queue:
             test: _visits(values, tallies, catalogue.index(test), sizes) for test in catalogue.test_names
         }
         self._most_visits = np.max(list(visits.values()), axis=0)
-        self._others_visits = visits[SKIN].sum(axis=-1, keepdims=True) - visits[SKIN]
+        reference = catalogue.queue_reference
+        self._others_visits = visits[reference.name].sum(axis=-1, keepdims=True) - visits[reference.name]
 
-        self._visit_minutes = values[catalogue.test(SKIN).minutes_key]
+        self._visit_minutes = values[reference.minutes_key]
         self._service_cv = values["clinic.service_cv"]
         day_minutes = values["clinic.hours_per_day"] * 60
         self.day_length = np.minimum(day_minutes / np.maximum(self._visit_minutes, 1e-9), _LONGEST_DAY)
@@ -346,9 +346,10 @@ def _largest_sizes(values: Values, tallies: PerPerson, is_smooth: bool = False) 
     (at_peak,) = quantile(np.take_along_axis(means, peak, 0), np.take_along_axis(variances, peak, 0))
     staff = np.maximum(headcount, at_peak)
 
-    skin = values.facility.catalogue.index(SKIN)
-    newly_missed = staff * risk * tallies.staff[skin, 1, ..., MEASURES["missed"]]
-    carriers = newly_missed / (1 - np.minimum(tallies.carrier[skin, ..., MEASURES["missed"]], 0.99))
+    catalogue = values.facility.catalogue
+    test = catalogue.index(catalogue.queue_reference.name)
+    newly_missed = staff * risk * tallies.staff[test, 1, ..., MEASURES["missed"]]
+    carriers = newly_missed / (1 - np.minimum(tallies.carrier[test, ..., MEASURES["missed"]], 0.99))
     undetected = values.stated_or("max_undetected", quantile(carriers, carriers))
     sizes = (
         values.stated_or("max_new", hires),

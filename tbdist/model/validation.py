@@ -1,16 +1,18 @@
 """Declares the fields of frozen dataclasses as inputs, and validates their values."""
 
+import copy
 import difflib
 import math
 import numbers
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
-from typing import Any
+from typing import Any, TypeVar
 
 from tbdist.errors import InputError
 from tbdist.model.description import Description, Unit, Usual
 
+_Dataclass = TypeVar("_Dataclass")
 Validator = Callable[[Any], Any]
 """Returns the value in its normal form, or raises `InvalidValueError`."""
 
@@ -154,6 +156,13 @@ def validate(instance: Any, prefix: str) -> None:
             problems.append(str(problem))
     if problems:
         raise InputError("\n".join(problems))
+
+
+def validated(instance: _Dataclass, prefix: str) -> _Dataclass:
+    """Does `validate` on a copy, and returns that."""
+    duplicate = copy.copy(instance)
+    validate(duplicate, prefix)
+    return duplicate
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

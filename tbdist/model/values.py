@@ -6,38 +6,41 @@ from typing import Any
 
 import numpy as np
 
-from tbdist.model.description import Unit
+from tbdist.model.description import Description, Unit
 from tbdist.model.dynamics import mean_hires
-from tbdist.model.facility import COLUMNS, SETTINGS, Facility
+from tbdist.model.facility import Facility
+from tbdist.model.named_tests import NamedTest, split_test_key
 
-_DESCRIBED = SETTINGS | COLUMNS
-PRICES = tuple(key for key, description in _DESCRIBED.items() if description.is_money)
-"""The inputs that are money. A policy's cost is linear in each, and none moves anybody between states."""
-_NO_QUANTITIES = ("clinic", "infection.contact", "max_interval")
-_QUANTITIES = tuple(
-    key
-    for key, description in _DESCRIBED.items()
-    if description.unit is not Unit.TEXT and key not in _NO_QUANTITIES
-)
+_NO_QUANTITIES = ("clinic", "infection.contact", "max_interval", "currency.per_dollar")
 
 
-def _held(facility: Facility, key: str) -> list[Any]:
-    """Returns an input's value in each group, or its one value. It is None if this kind of clinic has none."""
-    if key in COLUMNS:
-        return [getattr(group, key) for group in facility.groups]
-    section, _, name = key.rpartition(".")
-    return [getattr(getattr(facility, section) if section else facility, name, None)]
+def _described(facility: Facility) -> dict[str, Description]:
+    return facility.settings | facility.columns
+
+
+def price_keys(facility: Facility) -> list[str]:
+    """Returns the inputs that are money. A policy's cost is linear in each, and none moves anybody between states."""
+    return [key for key, description in _described(facility).items() if description.is_money]
+
+
+def _quantities(facility: Facility) -> list[str]:
+    described = _described(facility)
+    return [key for key in described if described[key].unit is not Unit.TEXT and key not in _NO_QUANTITIES]
 
 
 def inputs_other_than(facility: Facility, keys: Collection[str]) -> dict[str, Any]:
     """Returns the rest of a facility's inputs, by their keys."""
-    others = {key: _held(facility, key) for key in _DESCRIBED if key not in keys}
-    return others | {"clinic": facility.clinic.kind, "names": facility.names}
+    others = {key: facility.stated(key) for key in _described(facility) if key not in keys}
+    return others | {
+        "clinic": facility.clinic.kind,
+        "names": facility.names,
+        "tests": facility.catalogue.names,
+    }
 
 
 def structure_of(facility: Facility) -> dict[str, Any]:
     """Returns all that `Values` cannot vary. Facilities with equal structures can be priced in one batch."""
-    return inputs_other_than(facility, _QUANTITIES)
+    return inputs_other_than(facility, set(_quantities(facility)))
 
 
 class Values:
@@ -56,7 +59,8 @@ class Values:
     def stacked(cls, facilities: Sequence[Facility]) -> "Values":
         """Returns a point for each of some facilities that have the same `structure_of`."""
         arrays = {
-            key: np.array([_held(each, key) for each in facilities], dtype=float) for key in _QUANTITIES
+            key: np.array([each.stated(key) for each in facilities], dtype=float)
+            for key in _quantities(facilities[0])
         }
         changes = {key: array for key, array in arrays.items() if not _is_same_throughout(array)}
         # One array keeps the axis of points, even if nothing differs.
@@ -73,8 +77,12 @@ class Values:
 
     def __getitem__(self, key: str) -> np.ndarray:
         if key not in self._arrays:
-            self._arrays[key] = np.array(_held(self.facility, key), dtype=float)
-        return self._arrays[key]
+            self._arrays[key] = np.array(self.facility.stated(key), dtype=float)
+        array = self._arrays[key]
+        fallback = self.facility.fallback(key)
+        return (
+            np.where(np.isnan(array), self[fallback], array) if fallback and np.isnan(array).any() else array
+        )
 
     def stated_or(self, key: str, default: np.ndarray | float) -> np.ndarray:
         """Returns the input, with `default` where it is unset."""
@@ -96,6 +104,11 @@ class Values:
         )
 
     @property
+    def first_undetected(self) -> np.ndarray:
+        """The mean number of the staff who start with an undetected infection."""
+        return np.round(self["headcount"] * self["staff_prevalence"], 9)
+
+    @property
     def spread(self) -> np.ndarray:
         """The rise in the chance of infection per unit of undetected share."""
         return self["transmission"] * self["infection.infectious_share"]
@@ -106,9 +119,11 @@ def _is_same_throughout(array: np.ndarray) -> bool:
 
 
 def prices_by_group(facility: Facility) -> np.ndarray:
-    """Returns the `PRICES` that hold in each group, as [group, price]."""
+    """Returns the prices that hold in each group, as [group, price]."""
     values = Values(facility)
-    own = {key: values[key] for key in PRICES} | {"cu": values.stated_or("cost.cu", values["cu"])}
+    own = {key: values[key] for key in price_keys(facility)} | {
+        "cu": values.stated_or("cost.cu", values["cu"])
+    }
     del own["cost.cu"]
     return np.stack([np.broadcast_to(price, values.shape) for price in own.values()], axis=-1)
 
@@ -121,11 +136,15 @@ def facility_with(facility: Facility, changes: Mapping[str, np.ndarray]) -> Faci
     """
     groups: list[dict[str, Any]] = [{} for _ in facility.groups]
     sections: dict[str, dict[str, Any]] = {}
+    tests = dict(facility.tests)
     for key, array in changes.items():
-        numbers = [None if np.isnan(number) else number for number in array.tolist()]
-        if key in COLUMNS:
+        numbers: list[Any] = [None if np.isnan(number) else number for number in array.tolist()]
+        if key in facility.columns:
             for columns, number in zip(groups, numbers, strict=True):
                 columns[key] = number
+        elif of_test := split_test_key(key):
+            name, field = of_test
+            tests[name] = replace(tests.get(name, NamedTest()), **{field: numbers[0]})
         else:
             section, _, name = key.rpartition(".")
             sections.setdefault(section, {})[name] = numbers[0]
@@ -133,5 +152,5 @@ def facility_with(facility: Facility, changes: Mapping[str, np.ndarray]) -> Faci
     parts = sections.pop("", {})
     for section, settings in sections.items():
         parts[section] = replace(getattr(facility, section), **settings)
-    parts["groups"] = [replace(group, **own) for group, own in zip(facility.groups, groups, strict=True)]
-    return replace(facility, **parts)
+    parts["groups"] = [group.with_columns(own) for group, own in zip(facility.groups, groups, strict=True)]
+    return replace(facility, tests=tests, **parts)

@@ -6,7 +6,6 @@ The checklist's items are those of Husereau and others, BMJ 2022;376:e067975.
 from collections.abc import Iterable, Sequence
 
 from tbdist.inputs.origins import USER, Input
-from tbdist.model.catalogue import SKIN
 from tbdist.model.facility import Facility
 from tbdist.model.parameters import QueueClinic
 from tbdist.reports.blocks import Topic
@@ -169,7 +168,8 @@ def add_omissions(page: Page, facility: Facility) -> None:
         omissions.append("Groups do not infect each other.")
     if isinstance(facility.clinic, QueueClinic):
         omissions.append(
-            f"The wait assumes every other group at its largest and on the {SKIN} test, so it errs high."
+            "The wait assumes every other group at its largest and on the "
+            f"{facility.catalogue.queue_reference.name} test, so it errs high."
         )
     if facility.counts_qalys:
         omissions.append(

@@ -9,13 +9,13 @@ import numpy as np
 from tbdist.model.description import Unit
 from tbdist.model.dynamics import hires_distribution
 from tbdist.model.facility import Facility
-from tbdist.model.policies import GroupPolicy, Plan, components
+from tbdist.model.policies import GroupPolicy, Plan, coded_for, components
 from tbdist.model.queue import WaitTable
 from tbdist.model.tally import MEASURES
 from tbdist.model.validation import Number, setting, validate
 from tbdist.simulation.draws import binomial_quantile
 from tbdist.simulation.ledger import Ledger
-from tbdist.simulation.people import People
+from tbdist.simulation.people import People, by_group
 
 _SAMPLED_REPLICATIONS = 20
 _REPEATED_YEARS = 10
@@ -25,6 +25,7 @@ _CELLS_AT_ONCE = 10_000
 _STATE_STREAM = 2
 _HEALTHY_STREAM = 3
 _HIRES_STREAM = 4
+_START_STREAM = 7
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,11 @@ class Sample:
 class Follower:
     """Follows one group's policy. For a mixture, the replications are shared out in proportion, in random order."""
 
-    def __init__(self, policy: GroupPolicy, replications: int, rng: np.random.Generator) -> None:
-        weights, self._policies = zip(*components(policy), strict=True)
+    def __init__(
+        self, facility: Facility, policy: GroupPolicy, replications: int, rng: np.random.Generator
+    ) -> None:
+        weights = [weight for weight, _ in components(policy)]
+        self._policies = [coded_for(facility.catalogue, pure) for _, pure in components(policy)]
         tosses = (rng.permutation(replications) + rng.random()) / replications
         self._picked = np.searchsorted(np.cumsum(weights)[:-1], tosses)
         self.period = math.lcm(*(pure.period for pure in self._policies))
@@ -95,10 +99,14 @@ def actions_taken(
     return codes
 
 
-def first_state(facility: Facility, replications: int) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the first year's y and u, as [group, replication]."""
-    y = np.repeat([[group.headcount] for group in facility.groups], replications, axis=1)
-    return y, np.zeros_like(y)
+def first_state(facility: Facility, replications: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the first year's y and u, as [group, replication]. The number infected is rounded at random."""
+    headcount = np.array([[group.headcount] for group in facility.groups])
+    infected = np.round(headcount * by_group(facility, "staff_prevalence"), 9)
+    u = np.floor(
+        infected + np.random.default_rng([seed, _START_STREAM]).random((len(infected), replications))
+    )
+    return headcount - u.astype(int), u.astype(int)
 
 
 def draw_hires(facility: Facility, years: int, replications: int, rng: np.random.Generator) -> np.ndarray:
@@ -168,7 +176,7 @@ def _simulate_together(
     followers = []
     for plan in plans:
         rng = np.random.default_rng([seed, _HIRES_STREAM])
-        followers.append([Follower(policy, replications, rng) for policy in plan])
+        followers.append([Follower(facility, policy, replications, rng) for policy in plan])
     hires = draw_hires(facility, years, replications, rng)
     draws = _SharedDraws(seed, len(plans))
     people = People(facility, draws.of_state, draws.of_healthy)
@@ -184,7 +192,7 @@ def _simulate_together(
     discounted_costs = np.zeros(runs)
     years_by_action = np.zeros((len(plans), len(facility.groups), len(facility.catalogue.actions)))
     visited: list[list[np.ndarray]] = [[] for _ in plans]
-    y, u = first_state(facility, runs)
+    y, u = (np.tile(part, len(plans)) for part in first_state(facility, replications, seed))
     for t, new in enumerate(hires):
         codes = np.empty_like(y)
         for k, own in enumerate(own_runs):

@@ -31,10 +31,10 @@ def _logged_years(
     facility: Facility, policy: FacilityPolicy, years: int, count: int, rng: np.random.Generator
 ) -> Iterator[tuple[np.ndarray, SimulatedYear]]:
     """Yields the actions' codes and the outcome of each year after the burn-in."""
-    followers = [Follower(group_policy, count, rng) for group_policy in plan_of(facility, policy)]
+    followers = [Follower(facility, group_policy, count, rng) for group_policy in plan_of(facility, policy)]
     people = People(facility, rng.binomial, rng.binomial)
     burn_in = _burn_in_years(facility)
-    y, u = first_state(facility, count)
+    y, u = first_state(facility, count, seed=0)  # the burn-in forgets it
     for number, x in enumerate(draw_hires(facility, burn_in + years, count, rng), start=1 - burn_in):
         codes = actions_taken(followers, x, y, u, number)
         year = people.draw_year(x, y, u, people.risk(people.undetected_share(x, y, u)), codes)

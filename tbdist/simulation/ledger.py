@@ -41,16 +41,21 @@ class _AtRiskForLife:
         self._leaves_alive = 1 - dies / np.maximum(leave, 1e-300)
         self._alive = np.zeros(1)
         self._left_undetected = np.zeros(1)
-        self._missed = np.zeros(1)
+        self._missed: np.ndarray | None = None
 
     def count_next(self, year: Infected) -> np.ndarray:
-        # Those whom max_undetected cut off live on, out of the clinic's reach.
-        cut_off = self._missed - year.carriers
+        if self._missed is None:
+            # The staff who start infected are all at risk in the first year, as hires are, even if they leave.
+            self._left_undetected = year.carriers_left
+            self._alive = year.carriers + year.arrived
+        else:
+            # Those whom max_undetected cut off live on, out of the clinic's reach.
+            cut_off = self._missed - year.carriers
+            self._left_undetected = (
+                self._survives * (self._left_undetected + cut_off) + self._leaves_alive * year.carriers_left
+            )
+            self._alive = self._survives * self._alive + year.arrived
         self._missed = year.missed
-        self._left_undetected = (
-            self._survives * (self._left_undetected + cut_off) + self._leaves_alive * year.carriers_left
-        )
-        self._alive = self._survives * self._alive + year.arrived
         undetected = year.missed + self._left_undetected
         return (1 - self._protection) * self._alive + self._protection * undetected
 
@@ -85,10 +90,11 @@ class Ledger:
         self._cases = _ActiveCases(facility)
         self._wage = by_group(facility, "wage")
         self._cu = np.array([[facility.cu(group)] for group in facility.groups])
-        # These three are [test, group, 1].
+        # These four are [test, group, 1].
         tests = facility.catalogue.tests
         self._prices = np.array([by_group(facility, test.price_key) for test in tests])
         self._minutes = np.array([by_group(facility, test.minutes_key) for test in tests])
+        self._attempts = np.array([1 / (1 - by_group(facility, test.inconclusive_key)) for test in tests])
         self._visits = np.array(
             [[[facility.clinic.skin_visits if test.has_reading else 1]] for test in tests]
         )
@@ -103,7 +109,7 @@ class Ledger:
         for person, (x, y, u) in enumerate(np.eye(3)):
             for risk in (0, 1):
                 year = expected_people.draw_year(x * ones, y * ones, u * ones, risk * ones, codes)
-                visits[person, risk] = (year.tests * self._visits).sum(axis=0)
+                visits[person, risk] = (year.tests * self._attempts * self._visits).sum(axis=0)
         return visits
 
     def wait_minutes(self, state: Sequence[np.ndarray], risk: np.ndarray, codes: np.ndarray) -> np.ndarray:
@@ -120,10 +126,11 @@ class Ledger:
     def close_year(self, year: SimulatedYear, share: np.ndarray, wait_minutes: np.ndarray) -> np.ndarray:
         """Returns the year's tallies, as [group, replication, measure]."""
         disease = self._facility.disease
+        tests = year.tests * self._attempts
         tests_by_measure: dict[str, np.ndarray] = {}
-        for test, taken in zip(self._facility.catalogue.tests, year.tests, strict=True):
+        for test, taken in zip(self._facility.catalogue.tests, tests, strict=True):
             tests_by_measure[test.measure] = tests_by_measure.get(test.measure, 0) + taken
-        visits_by_test = year.tests * self._visits
+        visits_by_test = tests * self._visits
         visits = visits_by_test.sum(axis=0)
         clinic_hours = (visits_by_test * self._minutes).sum(axis=0) / 60
         xrays = year.infected.found + year.counts["false_positives"]
@@ -141,7 +148,7 @@ class Ledger:
             clinic_hours=clinic_hours,
             staff_hours=clinic_hours + xrays * self._facility.clinic.xray_minutes / 60,
             wait_hours=visits * wait_minutes / 60,
-            cash=(year.tests * self._prices).sum(axis=0) + xrays * self._facility.cost.cx,
+            cash=(tests * self._prices).sum(axis=0) + xrays * self._facility.cost.cx,
             care_cost=treatments * disease.treatment_cost + cases * disease.active_cost,
             active_cases=cases,
             treatments=treatments,

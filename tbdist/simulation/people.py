@@ -5,13 +5,12 @@ Arrays are [group, replication], and a test is its index in the facility's catal
 """
 
 from collections.abc import Callable
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from tbdist.model.catalogue import UNTESTED
-from tbdist.model.facility import COLUMNS, Facility
+from tbdist.model.facility import Facility
 from tbdist.model.history import EXPOSURE, HIRE, ROUTINE
 
 BinomialDraw = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -20,8 +19,9 @@ BinomialDraw = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 def by_group(facility: Facility, key: str) -> np.ndarray:
     """Returns a column of the groups, or an input that they share, as [group, 1]. NaN stands for unset."""
-    owners = facility.groups if key in COLUMNS else [facility] * len(facility.groups)
-    return np.array([[attrgetter(key)(owner)] for owner in owners], dtype=float)
+    values = np.broadcast_to(np.array(facility.stated(key), dtype=float)[:, None], (len(facility.groups), 1))
+    fallback = facility.fallback(key)
+    return np.where(np.isnan(values), by_group(facility, fallback), values) if fallback else values
 
 
 class Screened(NamedTuple):

@@ -27,7 +27,7 @@ def clinical_group(seed):
         leave=leave,
         arrivals=headcount * leave * rng.uniform(0.7, 1.2),
         wage=rng.uniform(20, 120),
-        base_risk=[0.0003, 0.002, 0.01, 0.03][seed % 4],
+        base_risk=[0.0003, 0.002, 0.006, 0.012][seed % 4],
         prevalence=rng.uniform(0.01, 0.05),
     )
     clinic = QueueClinic(campaign_days=2) if seed % 3 else FixedClinic()

@@ -61,9 +61,12 @@ class Axes:
         return np.add.outer(steps.ravel(), first), weights
 
     def start(self, dynamics: Dynamics, width: int) -> np.ndarray:
-        """Returns the first year's state, y = headcount and u = 0, as weights on the nodes [y, t]."""
-        index, weights = self.locate(np.array(float(dynamics.headcount)), np.array(0.0), width)
-        return np.bincount(index, weights, minlength=math.prod(self.shape)).reshape(self.shape)
+        """Returns the first year's state as weights on the nodes [y, t]."""
+        chances, staff, undetected = np.array(dynamics.starts, dtype=float).T
+        index, weights = self.locate(staff, undetected, width)
+        return np.bincount(index.ravel(), (weights * chances).ravel(), math.prod(self.shape)).reshape(
+            self.shape
+        )
 
 
 def every_state_axes(dynamics: Dynamics, window: Window) -> Axes:
@@ -151,8 +154,8 @@ def next_means(dynamics: Dynamics, x: float, y: float, u: float) -> tuple[float,
 
 def mean_path(dynamics: Dynamics, hires: float, years: int) -> tuple[list[float], list[float]]:
     """Returns the expected staff and undetected at the start and after each year, when most is missed."""
-    staff = [float(dynamics.headcount)]
-    undetected = [0.0]
+    staff = [dynamics.first_staff]
+    undetected = [dynamics.first_undetected]
     for _ in range(years):
         y, u = next_means(dynamics, hires, staff[-1], undetected[-1])
         staff.append(y)
@@ -166,9 +169,9 @@ def _share_scales(dynamics: Dynamics, window: Window) -> tuple[float, float]:
     hires = min(dynamics.arrivals, window.new[1])
     offset = hires + 1
     deviations = 12 if dynamics.persistent else 7
-    y = float(dynamics.headcount)
-    u = 0.0
-    top_share = 0.0
+    y = dynamics.first_staff
+    u = dynamics.first_undetected
+    top_share = max(start.undetected / (start.staff + offset) for start in dynamics.starts)
     sizes = []
     for _ in range(_PATH_YEARS):
         y, u = next_means(dynamics, hires, y, u)

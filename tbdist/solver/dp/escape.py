@@ -26,18 +26,22 @@ class _Chances(NamedTuple):
     """For each year from the second on, bounds on who counts in it.
 
     Attributes:
-        first_staff: The chance that one of the starting staff does.
+        first_staff: The chance that one of the healthy starting staff does.
+        first_undetected: That for one who starts undetected.
         hires: That chance for one hire, summed over the years of hiring so far.
     """
 
     first_staff: np.ndarray
+    first_undetected: np.ndarray
     hires: np.ndarray
 
 
 def _healthy_chances(dynamics: Dynamics, risk: float, years: int) -> _Chances:
     """Returns the chances of being healthy on staff, at a steady risk."""
     retained = ((1 - dynamics.leave) * (1 - risk)) ** np.arange(years + 1)
-    return _Chances(retained[1:], (1 - dynamics.prevalence) * (1 - risk) * np.cumsum(retained[:-1]))
+    return _Chances(
+        retained[1:], np.zeros(years), (1 - dynamics.prevalence) * (1 - risk) * np.cumsum(retained[:-1])
+    )
 
 
 def _undetected_chances(dynamics: Dynamics, top_risk: float, years: int) -> _Chances:
@@ -53,7 +57,7 @@ def _undetected_chances(dynamics: Dynamics, top_risk: float, years: int) -> _Cha
     for chance in from_undetected.tolist():
         from_healthy.append(stays_healthy * from_healthy[-1] + is_missed * chance)
     from_hire = hire_is_healthy * np.array(from_healthy[:-1]) + hire_is_missed * from_undetected
-    return _Chances(np.array(from_healthy[1:]), np.cumsum(from_hire))
+    return _Chances(np.array(from_healthy[1:]), stays_undetected * from_undetected, np.cumsum(from_hire))
 
 
 def _beyond_side(
@@ -66,7 +70,11 @@ def _beyond_side(
     """
     thetas = sign * np.geomspace(least_theta, max(_LARGEST_THETA, 2 * least_theta), _THETAS_TRIED)
     growth = np.expm1(thetas)
-    of_staff = dynamics.headcount * np.log1p(np.outer(chances.first_staff, growth))
+    of_healthy = np.log1p(np.outer(chances.first_staff, growth))
+    of_undetected = np.log1p(np.outer(chances.first_undetected, growth))
+    of_staff = np.max(
+        [start.staff * of_healthy + start.undetected * of_undetected for start in dynamics.starts], axis=0
+    )
     of_hires = dynamics.arrivals * np.outer(chances.hires, growth)
     return (of_staff + of_hires - thetas * first_outside).min(axis=1) + least_theta
 

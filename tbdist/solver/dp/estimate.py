@@ -58,12 +58,15 @@ def estimated_totals(model: GroupModel, weights: np.ndarray, counted: np.ndarray
             break
         best = costs_to_go.argmin(axis=0)
 
-    start = interpolation_matrix(y, np.array([float(dynamics.headcount)]), CUBIC)[0]
+    chances, staff, undetected = np.array(dynamics.starts, dtype=float).T
+    start = (
+        (interpolation_matrix(y, staff, CUBIC).T * chances) @ interpolation_matrix(u, undetected, CUBIC)
+    ).ravel()
     if np.array_equal(counted, weights[None]):
-        return start @ values[:, :1]
+        return start @ values.reshape(size, 1)
     yearly = np.array([[model.cost(states, action, row) for action in actions] for row in counted])
     by_node = (yearly[(..., *taken)] @ x_weights).reshape(-1, size).T
-    return start @ np.linalg.solve(system, by_node).reshape(len(y), len(u), -1)[:, 0]
+    return start @ np.linalg.solve(system, by_node)
 
 
 def _exact_grid(dynamics: Dynamics) -> Grid | None:
@@ -107,7 +110,7 @@ def _state_nodes(dynamics: Dynamics, hires: float) -> tuple[np.ndarray, np.ndarr
     top = math.ceil(max(undetected) + widening * (_DEVIATIONS * math.sqrt(max(undetected)) + 2))
     if dynamics.max_undetected is not None:
         top = min(top, dynamics.max_undetected)
-    u = graded_nodes(max(undetected[1], 2.0), top, _UNDETECTED_DENSITY)
+    u = graded_nodes(max(undetected[1] - undetected[0], 2.0), top, _UNDETECTED_DENSITY)
     return np.unique(np.rint(y)), np.unique(np.rint(u))
 
 

@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from tbdist.model.group_model import GroupModel
-from tbdist.model.policies import GroupPolicy, Policy, Schedule, components
+from tbdist.model.policies import GroupPolicy, Policy, Schedule, coded_for, components
 from tbdist.model.tally import MEASURES
 from tbdist.solver.dp import spaces
 from tbdist.solver.dp.correction import CoarseCorrection
@@ -103,7 +103,7 @@ def _by_moments(model: GroupModel, strategy: Strategy, policy: Policy, accuracy:
     if not (strategy.tries_moments and isinstance(policy, TablePolicy)) or policy.by_hires is None:
         return None
     first, last = strategy.window.new
-    codes = policy.codes(np.arange(first, last + 1), 0, 0)
+    codes = coded_for(model.catalogue, policy).codes(np.arange(first, last + 1), 0, 0)
     error = (
         _PROVED_OVER_ACCURACY * min(accuracy, DEFAULT_ACCURACY) if strategy.is_certified else _MESHES_AGREE
     )
@@ -138,7 +138,7 @@ def _on_space(
     rough: Space | None = None,
 ) -> PolicyTally:
     grid = spaces.coarse_grid(model.dynamics, window)
-    cycle = _cycle_of(policy, grid)
+    cycle = _cycle_of(model, policy, grid)
     correction = CoarseCorrection(grid, space.axes, cycle, model.discount)
     followed = Occupancy(model, policy, correction).solve(space, tolerance, rough)
     # The grid says what the mass that is left would add, which removes most of the remaining error.
@@ -169,7 +169,7 @@ def policy_on_grid(
     """Returns the discounted tally on a grid. With `years`, returns the plain yearly mean over that many."""
     tally = np.zeros_like(model.unit_costs)
     for chance, pure in components(policy):
-        cycle = _cycle_of(pure, grid)
+        cycle = _cycle_of(model, pure, grid)
         if years is None:
             tally += chance * np.maximum(_discounted_tally(grid, model, cycle, grid.start), 0.0)
         else:
@@ -182,10 +182,11 @@ def codes_on_grid(grid: DenseSpace, model: GroupModel, codes: np.ndarray) -> np.
     return np.maximum(_discounted_tally(grid, model, [codes], grid.start), 0.0)
 
 
-def _cycle_of(policy: Policy, grid: DenseSpace) -> list[np.ndarray]:
+def _cycle_of(model: GroupModel, policy: Policy, grid: DenseSpace) -> list[np.ndarray]:
     """Returns the action codes on the grid for each year of the policy's period."""
     states = grid.states
-    return [policy.codes(states.x, states.y, states.u, year) for year in range(1, policy.period + 1)]
+    coded = coded_for(model.catalogue, policy)
+    return [coded.codes(states.x, states.y, states.u, year) for year in range(1, policy.period + 1)]
 
 
 def _discounted_tally(

@@ -108,5 +108,12 @@ class Mesh:
         extra_costs[1:] += 1e-11 * np.abs(costs_to_go).max()  # ties go to the first action
         anchors = self._anchors
         return SurfacePolicy(
-            tuple(actions), anchors.x, anchors.y, anchors.t, anchors.slope, anchors.offset, extra_costs
+            tuple(actions),
+            anchors.x,
+            anchors.y,
+            anchors.t,
+            anchors.slope,
+            anchors.offset,
+            extra_costs,
+            model.catalogue.names,
         )

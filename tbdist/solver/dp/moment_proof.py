@@ -126,7 +126,7 @@ class _PolynomialModel:
         hire_test, staff_test = split_code(code)
         x, y, u = state
         people = np.stack(np.broadcast_arrays(x, x * risk, y, y * risk, u), axis=-1)
-        tally = people @ self._model.per_person(hire_test, staff_test)
+        tally = people @ self._model.per_person(hire_test, staff_test) + self._model.standing
         tally[..., MEASURES["share"]] = share
         return tally
 
@@ -222,8 +222,9 @@ class _PolynomialModel:
 
     def at_start(self, values: np.ndarray) -> np.ndarray:
         """Returns the polynomials' values in the first year."""
-        of_staff, of_undetected = self._monomials(np.array([self._model.dynamics.headcount]), np.zeros(1))
-        return values @ (of_staff * of_undetected)[0]
+        chances, staff, undetected = np.array(self._model.dynamics.starts).T
+        of_staff, of_undetected = self._monomials(staff, undetected)
+        return values @ (chances @ (of_staff * of_undetected))
 
     def bounds(
         self,

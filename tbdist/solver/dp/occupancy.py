@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbdist.model.group_model import GroupModel
-from tbdist.model.policies import Policy
+from tbdist.model.policies import Policy, coded_for
 from tbdist.solver.dp.correction import CoarseCorrection
 from tbdist.solver.dp.lattice import BlendedLattice
 from tbdist.solver.dp.spaces import Space
@@ -73,7 +73,7 @@ class Occupancy:
 
     def __init__(self, model: GroupModel, policy: Policy, correction: CoarseCorrection) -> None:
         self._model = model
-        self._policy = policy
+        self._policy = coded_for(model.catalogue, policy)
         self._correction = correction
 
     def solve(self, space: Space, tolerance: float, rough: Space | None = None) -> OccupancyTally:

@@ -62,7 +62,7 @@ def by_moments(model: GroupModel, strategy: Strategy, weights: np.ndarray, gap: 
     if strategy.is_certified:
         # A run's files then list every state, as they would after a solve on the lattice.
         table = np.broadcast_to(table, window.shape).copy()
-    policy = TablePolicy(window.new[0], window.current[0], table)
+    policy = TablePolicy(window.new[0], window.current[0], table, model.catalogue.names)
     return BestPolicy(policy, proof.estimate, proof.lower, proof.upper, OPTIMAL, sweeps=0)
 
 
@@ -119,7 +119,7 @@ def _on_lattice(
     correction = CoarseCorrection(grid, lattice.axes, [grid_codes], model.discount)
     iteration = ValueIteration(operator, correction, Interpolation(grid.axes, lattice.axes).apply(values))
     result = iteration.run(lattice, stop, spaces.rough_lattice(dynamics, window))
-    policy = TablePolicy(window.new[0], window.current[0], result.last_sweep.codes())
+    policy = TablePolicy(window.new[0], window.current[0], result.last_sweep.codes(), model.catalogue.names)
     if free_actions is not None:
         policy.table[reachable] = free_actions
         return BestPolicy(policy, 0.0, 0.0, 0.0, OPTIMAL, result.sweeps)

@@ -9,8 +9,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tbdist.model.catalogue import BUILT_IN_NAMES, UNTESTED, split_codes
 from tbdist.model.policies import Policy
 from tbdist.solver.numerics.interpolation import CUBIC, clamped_stencil, interpolation_matrix
+
+
+def _have_hire_tests(codes: ArrayLike) -> bool:
+    return UNTESTED not in split_codes(codes)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +28,15 @@ class TablePolicy(Policy):
     first_new: int
     first_current: int
     table: np.ndarray = field(repr=False)
+    tests: tuple[str, ...] = BUILT_IN_NAMES
+
+    @property
+    def test_names(self) -> tuple[str, ...]:
+        return self.tests
+
+    @cached_property
+    def tests_every_hire(self) -> bool:
+        return _have_hire_tests(np.flatnonzero(np.bincount(self.table.ravel())))
 
     def codes(self, x: ArrayLike, y: ArrayLike, u: ArrayLike, year: int = 1) -> np.ndarray:
         """Looks up each state's action code."""
@@ -54,6 +68,15 @@ class SurfacePolicy(Policy):
     slope: float
     offset: float
     costs: np.ndarray = field(repr=False)
+    tests: tuple[str, ...] = BUILT_IN_NAMES
+
+    @property
+    def test_names(self) -> tuple[str, ...]:
+        return self.tests
+
+    @property
+    def tests_every_hire(self) -> bool:
+        return _have_hire_tests(self.actions)
 
     def codes(self, x: ArrayLike, y: ArrayLike, u: ArrayLike, year: int = 1) -> np.ndarray:
         """Returns the code of each state's cheapest action."""

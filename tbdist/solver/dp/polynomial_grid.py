@@ -55,7 +55,11 @@ class PolynomialGrid(DenseSpace):
         y = self._intervals[0].nodes(y_nodes)
         u = self._intervals[1].nodes(u_nodes)
         self._to_nodes = np.linalg.inv(self._monomials(y, u))
-        start = self._monomials(np.array([dynamics.headcount]), np.zeros(1)) @ self._to_nodes
+        at_starts = [
+            self._monomials(np.array([start.staff]), np.array([start.undetected]))[0]
+            for start in dynamics.starts
+        ]
+        start = np.array([start.chance for start in dynamics.starts]) @ at_starts @ self._to_nodes
         axes = Axes(x, x_weights, y, u, offset=1.0, slope=0.0)
         super().__init__(dynamics, axes, start.reshape(axes.shape))
 

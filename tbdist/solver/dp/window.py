@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbdist.model.dynamics import Dynamics, hires_distribution
+from tbdist.model.dynamics import Dynamics, Start, hires_distribution
 from tbdist.solver.numerics.distributions import central_range
 
 _TAIL = 1.9e-10
@@ -133,11 +133,12 @@ def _count_bounds(dynamics: Dynamics, years: int) -> _CountBounds:
             if year % 8 == 7 and (process.has_converged(bounds, years - year) | np.isinf(widest)).all():
                 break
     staff, undetected, staff_and_undetected, *minus_staff = np.clip(widest, -1e15, 1e15)
-    headcount = dynamics.headcount
+    first_staff = [start.staff for start in dynamics.starts]
+    later_undetected = math.floor(min(undetected, staff_and_undetected)) if dynamics.can_be_infected else 0
     return _CountBounds(
-        fewest_staff=min(headcount, max(0, math.floor(-min(minus_staff)))),
-        most_staff=max(headcount, math.floor(staff)) if dynamics.is_hiring else headcount,
-        most_undetected=math.floor(min(undetected, staff_and_undetected)) if dynamics.can_be_infected else 0,
+        fewest_staff=min(*first_staff, max(0, math.floor(-min(minus_staff)))),
+        most_staff=max(*first_staff, math.floor(staff) if dynamics.is_hiring else 0),
+        most_undetected=max(later_undetected, math.ceil(dynamics.first_undetected)),
     )
 
 
@@ -190,8 +191,15 @@ class _BranchingProcess:
         )
         self._undetected = (1 + self._carrier_stays * self._undetected) * (1 + victims) - 1
         self._victim = stays * self._victim
-        first_staff = dynamics.headcount * np.log1p(self._healthy) if dynamics.headcount else 0.0
-        return self._all_hires + first_staff
+        return self._all_hires + np.max([self._from_start(start) for start in dynamics.starts], axis=0)
+
+    def _from_start(self, start: Start) -> np.ndarray:
+        """Returns log E exp(θ · count) of the lineages of those who are there at the start."""
+        total = np.zeros_like(self._healthy)
+        for people, lineage in ((start.staff, self._healthy), (start.undetected, self._undetected)):
+            if people:
+                total += people * np.log1p(lineage)
+        return total
 
     def has_converged(self, bounds: np.ndarray, years_left: int) -> np.ndarray:
         """Says of each row whether the years left add less than `_SKIPPED_YEARS_ALLOWANCE`, at its best θ.

@@ -48,7 +48,7 @@ def comparison_of(
     screening = best.screening
     charged = replace(screening.pricer.batch, share_price=screening.share_price)
     risks = break_even_risks(charged, Values(facility).base_risk, requirements.allowed)
-    standard = standard_schedules(facility.catalogue)
+    standard = standard_schedules(facility)
     tallies = screening.tallies[0, :, : len(standard)]
     passed_on = screening.share_price[0, :, None] * tallies[..., MEASURES["share"]]
     sharing_cost = _sharing_cost(evaluator, requirements, best.plan) if experiment.schedules.shared else None
@@ -122,7 +122,7 @@ def _rule_costs(evaluator: Evaluator, requirements: Requirements, best: Recommen
                 free = best_without(rule, [g]) if len(rows) < _MOST_COUPLED_RULES else None
             group = evaluator.facility.groups[g]
             value = getattr(group, rule)
-            shown = " or ".join(value) if isinstance(value, tuple) else str(value)
+            shown = " or ".join(value) if isinstance(value, tuple) else str(value).lower()
             rows.append(RuleCost(group.name, rule, shown, saving(free, g), free[g] if free else None))
     return rows
 

@@ -12,7 +12,7 @@ from tbdist.model.catalogue import NO_TEST
 from tbdist.model.facility import Facility
 from tbdist.model.history import REASONS, ROUTINE, History
 from tbdist.model.policies import Schedule
-from tbdist.model.values import PRICES, Values, inputs_other_than
+from tbdist.model.values import Values, inputs_other_than, price_keys
 from tbdist.storage.fingerprint import fingerprint
 from tbdist.tasks.fit.checks import outlying_groups, predictive_checks
 from tbdist.tasks.fit.decisions import Decisions, decide
@@ -111,7 +111,7 @@ def _fitted_groups(
 
 def posterior_key(experiment: Experiment) -> str:
     """Returns a key that is equal for experiments with the same posterior. No price, limit or rule changes that."""
-    inputs = inputs_other_than(experiment.facility, PRICES)
+    inputs = inputs_other_than(experiment.facility, price_keys(experiment.facility))
     return fingerprint(
         inputs, experiment.history, experiment.today, experiment.section(FitOptions), experiment.seed
     )

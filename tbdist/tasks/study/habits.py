@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbdist.model.catalogue import BLOOD, NO_TEST, SKIN, UNTESTED, Catalogue, split_codes
+from tbdist.model.catalogue import NO_TEST, UNTESTED, Catalogue, split_codes
 from tbdist.model.policies import LONGEST_INTERVAL, Policy, Schedule, Threshold, likeliest
 from tbdist.solver.optimum import GroupSolution
 from tbdist.tasks.solve.report import actions_by_undetected
@@ -24,18 +24,21 @@ def habit(
     hires, staff, _ = np.rint(np.median(visited, axis=0)).astype(int).tolist()
     undetected, codes = actions_by_undetected(group, hires, staff)
 
-    def threshold(test: str) -> float | None:
-        """Returns the least share infected at which the test is given, at the group's median size."""
+    # The least share infected at which each test is given, at the group's median size.
+    shares = {}
+    for test in catalogue.test_names:
         counts = undetected[split_codes(codes)[1] == catalogue.index(test)]
-        return float(counts[0] / max(staff, 1)) if len(counts) else None
-
+        if len(counts):
+            shares[test] = float(counts[0] / max(staff, 1))
+    rule = Threshold.of(catalogue.names[by_hire_test.argmax()], shares)
     return Habit(
         group=group.name,
-        hire_test=catalogue.names[by_hire_test.argmax()],
+        hire_test=rule.hire_test,
         staff_test=catalogue.names[by_staff_test.argmax()] if tested else NO_TEST,
         interval=float(1 / tested) if tested else None,
-        skin_from=threshold(SKIN),
-        blood_from=threshold(BLOOD),
+        skin_from=rule.skin_from,
+        blood_from=rule.blood_from,
+        named_from=rule.named_from,
     )
 
 
@@ -43,9 +46,8 @@ def proposed(usual: Habit) -> Policy:
     """Returns the mean interval, rounded, as a schedule. Past ten years, the thresholds on the percent infected."""
     if usual.interval is not None and usual.interval <= LONGEST_INTERVAL:
         return Schedule(usual.hire_test, usual.staff_test, int(usual.interval + 0.5))
-    if usual.skin_from is None and usual.blood_from is None:
-        return Schedule(usual.hire_test)
-    return Threshold(usual.hire_test, usual.skin_from, usual.blood_from)
+    rule = Threshold(usual.hire_test, usual.skin_from, usual.blood_from, usual.named_from)
+    return Schedule(usual.hire_test) if rule == Threshold(usual.hire_test) else rule
 
 
 def policy_map(group: GroupSolution, visited: np.ndarray) -> PolicyMap:

@@ -56,6 +56,7 @@ class Habit:
     interval: float | None
     skin_from: float | None
     blood_from: float | None
+    named_from: tuple[tuple[str, float], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

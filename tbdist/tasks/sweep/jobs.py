@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 from tbdist.errors import InputError
 from tbdist.experiment.experiment import Experiment
 from tbdist.experiment.settings import Sources, experiment_from, read_sources, section
-from tbdist.model.facility import EVERY_GROUP, split_group_key
-from tbdist.model.values import PRICES
+from tbdist.model.facility import EVERY_GROUP, describe_input, split_group_key
 from tbdist.parallel.options import EngineOptions
 from tbdist.reports.table import is_number
 from tbdist.storage.formats import readable
@@ -46,7 +45,8 @@ class Axis(NamedTuple):
     @property
     def is_price(self) -> bool:
         """Whether it is an amount of money in which every policy's cost is linear."""
-        return split_group_key(self.key)[1] in PRICES and all(map(is_number, self.values))
+        description = describe_input(self.key)
+        return description is not None and description.is_money and all(map(is_number, self.values))
 
     @property
     def shown_values(self) -> list[Any]:
