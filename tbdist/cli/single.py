@@ -17,7 +17,7 @@ from tbdist.experiment.jobs import Outcome, SweepOptions
 from tbdist.experiment.optimum import checkpoint_in
 from tbdist.experiment.settings import experiment_from, located, section
 from tbdist.inputs import write_template
-from tbdist.inputs.history import HistoryOptions
+from tbdist.inputs.log.options import HistoryOptions
 from tbdist.inputs.log.template import write_log_template
 from tbdist.inputs.workforce import FacilityOptions
 from tbdist.parallel.options import EngineOptions, node_name

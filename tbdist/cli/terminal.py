@@ -7,7 +7,7 @@ import psutil
 from tqdm import tqdm
 
 from tbdist.engine import Progress, Round
-from tbdist.model.notes import Doubt
+from tbdist.model.notes import labelled
 from tbdist.reports.direction import with_direction_controls_shown
 from tbdist.solver.status import relative_gap
 
@@ -62,7 +62,7 @@ class Terminal(Progress):
     def note(self, message: str) -> None:
         if message not in self._notes:
             self._notes.add(message)
-            self._write(message if isinstance(message, Doubt) else f"Note: {message}")
+            self._write(labelled(message))
 
     def step(self, label: str, done: int, total: int) -> None:
         is_new_stage = label != self._label or done < self._done

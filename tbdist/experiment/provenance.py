@@ -12,6 +12,7 @@ from tbdist.model.facility import Facility
 from tbdist.model.plausibility import warnings_for
 from tbdist.model.policies import SKIN_YEARLY
 from tbdist.reports.context import context_inputs
+from tbdist.reports.scope import high_burden_warnings
 from tbdist.storage.conf import preset_names
 
 _ALWAYS_OWN = ("headcount", "wage", "arrivals")
@@ -45,7 +46,7 @@ def with_origins(experiment: Experiment) -> Experiment:
     inputs = {name: _inputs(experiment, name) for name in preset_names()}
     preset = min(inputs, key=lambda name: sum(entry.origin == USER for entry in inputs[name]))
 
-    notes = list(warnings_for(facility))
+    notes = [*(high_burden_warnings(facility) if experiment.history is None else ()), *warnings_for(facility)]
     has_own_groups = not set(facility.names) <= {group.name for group in preset_groups("paper")}
     if has_own_groups and (caution := paper_errors_caution(_group_table(facility, preset))):
         notes.insert(0, caution)

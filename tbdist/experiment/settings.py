@@ -18,10 +18,12 @@ from tbdist.experiment.jobs import SweepOptions
 from tbdist.experiment.written_policies import written_schedules
 from tbdist.inputs import GroupTable, groups_csv
 from tbdist.inputs.files import StrPath
-from tbdist.inputs.history import HistoryOptions, read_history
+from tbdist.inputs.history import LOG_USED, history_of
+from tbdist.inputs.log.options import HistoryOptions
 from tbdist.inputs.origins import trace_inputs
 from tbdist.inputs.paper_errors import paper_errors_caution
 from tbdist.inputs.workforce import FacilityOptions, changed_groups, load_groups
+from tbdist.model.catalogue import BUILT_IN
 from tbdist.model.description import Description, Unit
 from tbdist.model.facility import SECTIONS, SETTINGS, Facility, split_group_key
 from tbdist.model.group import Group
@@ -34,6 +36,7 @@ from tbdist.model.policies import SKIN_YEARLY, Schedule
 from tbdist.model.validation import Validator, checked, one_of, pairs, path_text, suggestion, text
 from tbdist.parallel.options import EngineOptions
 from tbdist.reports.context import context_inputs
+from tbdist.reports.scope import high_burden_warnings
 from tbdist.reports.settings import CURRENT_POLICY, Setting
 from tbdist.simulation.facility import SimulationOptions
 from tbdist.solver.options import SolverOptions
@@ -60,6 +63,7 @@ OPEN_SECTIONS = (
     "facility.columns",
     "facility.words",
     "history.columns",
+    "history.words",
 )
 """The sections whose keys are the user's own."""
 
@@ -316,9 +320,15 @@ def read_sources(settings: Mapping[str, Any], folder: Path, task_sections: Mappi
     history = None
     if log.file:
         names = tuple(group.name for group in table.groups)
-        columns = dict(log.columns or ())
-        history = read_history(log.file, names, sheet=log.sheet, decimal=source.decimal, columns=columns)
-        history = replace(history, notes=_without_folders(history.notes, files))
+        log = replace(log, date_order=log.date_order or source.date_order)
+        history = history_of(log.file, names, log, source.decimal, table.staff, BUILT_IN)
+        notes = _without_folders(history.notes, files)
+        if history.records is not None:
+            notes += (
+                f"{LOG_USED} has the records as counts. It holds small counts, so guard it as you do them.",
+            )
+        history = replace(history, notes=notes)
+    table = replace(table, staff=None)  # people's ids go no further
     earlier_scale = _earlier_scale(located(folder, source.file), table) if source.file else 1.0
     return Sources(table, tuple(sections.values()), history, files, earlier_scale)
 
@@ -375,6 +385,7 @@ def experiment_from(
     )
 
     notes = [
+        *(high_burden_warnings(facility) if sources.history is None else ()),  # else the fitted values decide
         *_rescaling_warnings(source, sources),
         *_without_folders(table.notes, sources.files),
         *warnings_for(facility),

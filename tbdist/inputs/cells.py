@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
@@ -16,7 +16,7 @@ _REMEMBERED_CELLS = 4096
 """A long table repeats a few wordings and counts, and each is looked at several times."""
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\u200e\u200f\ufeff]")
-_NO_VALUE = frozenset({"", "-", "--", "–", "—", "n/a", "na", "n.a.", "null"})
+NO_VALUE = frozenset({"", "-", "--", "–", "—", "n/a", "na", "n.a.", "null"})
 _WORD = re.compile(r"[^\W_]+")
 
 
@@ -60,6 +60,7 @@ class Sheet:
         least_lines: A number of lines that it is known to have without reading them.
         separator: None in a workbook.
         day_zero: The day from which serial dates count.
+        text: The whole of a text file.
     """
 
     head: list[Line]
@@ -71,6 +72,7 @@ class Sheet:
     is_visible: bool = True
     merged: tuple[MergedRange, ...] = ()
     day_zero: date = DAY_ZERO
+    text: str = field(default="", repr=False)
 
 
 @lru_cache(_REMEMBERED_CELLS)
@@ -87,7 +89,7 @@ def text_of(cell: Cell) -> str:
 @lru_cache(_REMEMBERED_CELLS)
 def has_value(cell: Cell) -> bool:
     """Returns False for a blank cell, and for the marks that people put in place of one."""
-    return text_of(cell).lower() not in _NO_VALUE
+    return text_of(cell).lower() not in NO_VALUE
 
 
 def folded(text: str) -> str:

@@ -4,9 +4,9 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import islice, tee
 from pathlib import Path
 
 from tbdist.errors import InputError
@@ -16,6 +16,7 @@ StrPath = str | Path
 
 SAVE_AS = "Save it as .xlsx or as CSV UTF-8."
 _SEPARATORS = ",;\t|"
+_TEXT_LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
 _SAMPLE_LENGTH = 100_000
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls) or a workbook with a password",
@@ -33,6 +34,11 @@ _BYTE_ORDER_MARKS = {
 }
 
 
+def check_size(path: StrPath, size: int, max_megabytes: int) -> None:
+    if size > max_megabytes * 1_000_000:
+        raise InputError(f"{path} is larger than the limit of {max_megabytes} MB.")
+
+
 def read_bytes(path: StrPath, max_megabytes: int) -> bytes:
     limit = max_megabytes * 1_000_000
     try:
@@ -45,9 +51,8 @@ def read_bytes(path: StrPath, max_megabytes: int) -> bytes:
         raise InputError(f"{path} does not exist.") from None
     except (OSError, RuntimeError) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
-    if len(data) > limit:
-        raise InputError(f"{path} is larger than the limit of {max_megabytes} MB.")
-    if not data.strip():
+    check_size(path, len(data), max_megabytes)
+    if not data or data.isspace():
         raise InputError(f"{path} is empty.")
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
@@ -99,10 +104,15 @@ def _guessed_encoding(data: bytes) -> str | None:
     return best.encoding if best else None
 
 
+def _text_lines(text: str) -> Iterator[str]:
+    """Yields each line with a plain newline, and a blank one at the end. It copies only what is asked for."""
+    for match in _TEXT_LINE.finditer(text):
+        yield match[1] + "\n"
+
+
 def text_sheets(text: str, where: str) -> list[Sheet]:
     """Returns the text as a sheet under each separator that it may have."""
-    text_lines = list(io.StringIO(text, newline=None))
-    first = list(islice(filter(str.strip, text_lines), HEAD_LINES))
+    first = list(islice(filter(str.strip, _text_lines(text)), HEAD_LINES))
     sheets = []
     for separator in _SEPARATORS:
         # Each line is split alone, since quotes need not pair up under a wrong separator.
@@ -110,34 +120,42 @@ def text_sheets(text: str, where: str) -> list[Sheet]:
             Line(number, [*next(csv.reader([line[:20_000]], delimiter=separator, skipinitialspace=True))])
             for number, line in enumerate(first, 1)
         ]
-        sheets.append(Sheet(head, partial(_split, text_lines, separator, where), separator=separator))
+        sheets.append(
+            Sheet(head, partial(_first_lines, text, separator, where), separator=separator, text=text)
+        )
     return sheets
 
 
-def _split(text_lines: list[str], separator: str, where: str, most: int) -> list[Line]:
-    """Returns the lines that are not blank, numbered as a spreadsheet would number its rows."""
-    text_lines = [*text_lines, "\n"]
+def _split(text: str, separator: str, where: str) -> Iterator[Line]:
+    """Yields the lines that are not blank, numbered as a spreadsheet would number its rows."""
+    text_lines, copies = tee(_text_lines(text))
     reader = csv.reader(text_lines, delimiter=separator, skipinitialspace=True)
-    lines: list[Line] = []
     number = 0
     start = 0
     try:
         for cells in reader:
-            if reader.line_num > start + 1:
+            spanned = list(islice(copies, reader.line_num - start))
+            if len(spanned) > 1:
                 # A stray quote swallows the rows after it, which only a strict reading notices.
-                spanned = text_lines[start : reader.line_num]
                 list(csv.reader(spanned, delimiter=separator, skipinitialspace=True, strict=True))
             number += 1
             start = reader.line_num
             if "".join(cells).strip():
-                lines.append(Line(number, [*cells]))
-            if len(lines) == most:
-                break
+                yield Line(number, [*cells])
     except csv.Error:
         raise InputError(
             f'{where}, row {number + 1}: a quotation mark (") is never closed, or a cell is far too long.'
         ) from None
-    return lines
+
+
+def _first_lines(text: str, separator: str, where: str, most: int) -> list[Line]:
+    return list(islice(_split(text, separator, where), most))
+
+
+def check_quotes(text: str, separator: str, where: str) -> None:
+    """Refuses a text in which a quotation mark is never closed."""
+    for _ in _split(text, separator, where):
+        pass
 
 
 def csv_text(rows: Iterable[Sequence[str]]) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from tbdist.errors import InputError
@@ -12,6 +12,7 @@ from tbdist.inputs.group_columns import DEFAULTS, GROUP_COLUMNS, GROUP_SYNONYMS,
 from tbdist.inputs.layout import Layout
 from tbdist.inputs.opening import open_table
 from tbdist.inputs.options import FacilityOptions
+from tbdist.inputs.roster.staff import StaffList
 from tbdist.inputs.table import Findings, rows_listed
 from tbdist.inputs.totals import GroupRow, cell_for, without_remarks, without_totals
 from tbdist.model.facility import COLUMNS, MAX_GROUPS
@@ -25,12 +26,14 @@ _LAYOUT = Layout("a table of groups", GROUP_COLUMNS, _REQUIRED, MAX_GROUPS, 5, s
 class GroupTable:
     """`stated` maps each group's name to the fields that came from the user's files, not from defaults.
 
-    `notes` say what was skipped, assumed or reconciled, and are meant to be printed.
+    `notes` say what was skipped, assumed or reconciled, and are meant to be printed. A roster's table also has its
+    `staff`, by which `read_history` joins records of single tests.
     """
 
     groups: tuple[Group, ...]
     stated: Mapping[str, frozenset[str]]
     notes: tuple[str, ...]
+    staff: StaffList | None = field(default=None, compare=False, repr=False)
 
 
 def read_groups(

@@ -1,20 +1,28 @@
-"""Reads a hospital's testing log. See docs/log.md."""
+"""Reads a hospital's testing log, which holds either counts or records of single tests. See docs/log.md."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import astuple, replace
 
 from tbdist.errors import InputError
-from tbdist.inputs.files import StrPath
+from tbdist.inputs.columns import read_columns
+from tbdist.inputs.files import StrPath, csv_text
+from tbdist.inputs.groups import GroupTable
 from tbdist.inputs.layout import Layout
+from tbdist.inputs.log.options import HistoryOptions
+from tbdist.inputs.log.records import RECORDS, read_records
 from tbdist.inputs.log.rows import read_rows
-from tbdist.inputs.opening import open_table
+from tbdist.inputs.opening import OpenedFile, table_in
 from tbdist.inputs.options import FacilityOptions
 from tbdist.inputs.roster.mapping import BCG_SUFFIX
-from tbdist.inputs.table import Findings, Table, listed, rows_listed
+from tbdist.inputs.roster.staff import StaffList
+from tbdist.inputs.table import Findings, Table, counted, listed, rows_listed
+from tbdist.inputs.totals import cell_for
+from tbdist.model.catalogue import BUILT_IN, Catalogue
 from tbdist.model.history import LOG_COLUMNS, LOG_COUNTS, LOG_KEYS, MOST_YEARS, History, LogRow
-from tbdist.model.validation import pairs, path_text, setting, text, validate
+
+LOG_USED = "log_used.csv"
+"""The file in which a run saves the counts of its records."""
 
 _SYNONYMS = {
     "group": "unit, department, dept, ward, group name, unit name, employee group, staff group",
@@ -31,18 +39,6 @@ _SYNONYMS = {
 }
 
 
-@dataclass(frozen=True)
-class HistoryOptions:
-    """The `history` section."""
-
-    file: str | None = setting(path_text, None, "Testing log", unset="none")
-    sheet: str | None = setting(text, None, "Sheet that holds the testing log", unset="the one that fits")
-    columns: Any = setting(pairs, None, "Headings of the testing log's columns", unset="the known headings")
-
-    def __post_init__(self) -> None:
-        validate(self, "history.")
-
-
 def read_history(
     path: StrPath,
     names: Sequence[str],
@@ -50,8 +46,13 @@ def read_history(
     sheet: str | None = None,
     decimal: str | None = None,
     columns: Mapping[str, str] | None = None,
+    roster: GroupTable | None = None,
+    words: Mapping[str, str] | None = None,
+    date_order: str | None = None,
+    cutoff_mm: float = HistoryOptions.cutoff_mm,
+    episode_days: int = HistoryOptions.episode_days,
 ) -> History:
-    """Reads a testing log.
+    """Reads a testing log: counts, or records with a row for each test. The header tells which.
 
     Args:
         path: A CSV, TSV or xlsx file.
@@ -59,29 +60,100 @@ def read_history(
         sheet: A workbook's sheet, by name or number.
         decimal: `"point"` or `"comma"`, where the file's numbers leave it open.
         columns: Maps a column's name to the heading that it has in the file.
+        roster: What `read_roster` returned. Records take each person's group and hire date from it.
+        words: Maps a word in records to its meaning, as in `{"Chest X-ray": "ignore"}`.
+        date_order: `"dmy"` or `"mdy"`, where the dates of records leave it open.
+        cutoff_mm: The millimetres from which a skin test is positive, other than after an exposure.
+        episode_days: The days after a person's test in which their further tests belong with it.
 
     Returns:
-        The log, with notes on how it was read.
+        The log as counts, with notes on how it was read.
 
     Raises:
-        InputError: The file cannot be read. The message lists all its problems, each with its row.
+        InputError: The file cannot be read. The message lists its problems, each with its rows.
     """
-    options = HistoryOptions(sheet=sheet, columns=columns)
+    if roster is not None and getattr(roster, "staff", None) is None:
+        raise InputError("roster must be what tbdist.read_roster returned.")
+    options = HistoryOptions(
+        sheet=sheet,
+        columns=columns,
+        words=words,
+        date_order=date_order,
+        cutoff_mm=cutoff_mm,
+        episode_days=episode_days,
+    )
     decimal = FacilityOptions(decimal=decimal).decimal
+    return history_of(path, names, options, decimal, roster.staff if roster else None, BUILT_IN)
+
+
+def history_of(
+    path: StrPath,
+    names: Sequence[str],
+    options: HistoryOptions,
+    decimal: str | None,
+    staff: StaffList | None,
+    catalogue: Catalogue,
+) -> History:
     findings = Findings()
-    table = open_table(path, _layout(names).choosing(dict(options.columns or ())), options.sheet, findings)
-    if not table.positions.keys() >= set(table.layout.required):
-        findings.raise_problems()
-    table.check_length(len(table.rows))
-    rows = read_rows(table, names, decimal)
-    findings.raise_problems()
+    file = OpenedFile(path, RECORDS.max_megabytes)
+    layout = _layout_of(file, str(path), names, options).choosing(dict(options.columns or ()))
+    records = None
+    if layout.columns is RECORDS.columns:
+        columns = read_columns(file, layout, options.sheet, findings)
+        del file  # its text is as large as the columns
+        table = columns.table
+        rows, records = read_records(columns, names, staff, options, catalogue)
+    else:
+        table = table_in(*file.sheet_for(layout, options.sheet, findings), layout, findings)
+        rows = _read_counts(table, names, decimal, catalogue)
     tested_groups = {row.group for row in rows.values() if row.tested}
     if not tested_groups:
         raise InputError(f"{table.where} has no counts of tests, but a fit needs at least one row with some.")
-    _check_years(table, rows)
-    _note_repeated_rows(table, rows)
+    _check_years(table, rows, are_records=records is not None)
     _note_absent_groups(table, tested_groups, names)
-    return History(tuple(rows.values()), tuple(findings.notes))
+    return History(tuple(rows.values()), tuple(findings.notes), records)
+
+
+def log_csv(history: History) -> str:
+    """Returns the counts of records as a file that `read_history` reads back."""
+    lines = [[cell_for(row.group), *map(str, astuple(row)[1:])] for row in history.rows]
+    return csv_text([list(LOG_COLUMNS), *lines])
+
+
+def _layout_of(file: OpenedFile, where: str, names: Sequence[str], options: HistoryOptions) -> Layout:
+    """Tells the two forms apart, by the columns that only one of them has."""
+    counts = _layout(names)
+
+    def own_columns(layout: Layout, other: Layout) -> set[str]:
+        chosen = {column: heading for column, heading in options.columns or () if column in layout.columns}
+        private = replace(layout, is_private=True).choosing(chosen)
+        return file.columns_found(private, options.sheet) - set(other.columns)
+
+    of_counts = own_columns(counts, RECORDS)
+    of_records = own_columns(RECORDS, counts) & set(RECORDS.required)
+    if of_counts >= {"tested", "positive"} or len(of_counts) > max(len(of_records), 1):
+        return counts
+    if len(of_records) > 1 or (of_records and not of_counts):
+        return RECORDS
+    # The first record may have passed for a header, so nothing of it is quoted.
+    raise InputError(
+        f"{where} has no header row of a testing log. Counts need the columns {', '.join(counts.required)}. "
+        f"Records of single tests need {', '.join(RECORDS.required)}. Separate them by commas, semicolons or tabs."
+        + counts.choosing({}).how_to_name("NAME")
+    )
+
+
+def _read_counts(
+    table: Table, names: Sequence[str], decimal: str | None, catalogue: Catalogue
+) -> dict[int, LogRow]:
+    if not table.positions.keys() >= set(table.layout.required):
+        table.findings.raise_problems()
+    table.check_length(len(table.rows))
+    rows = read_rows(table, names, decimal, catalogue)
+    table.findings.raise_problems()
+    table.note(f"read as counts of tests, in {counted(len(rows), 'row')}.")
+    _note_repeated_rows(table, rows)
+    return rows
 
 
 def _layout(names: Sequence[str]) -> Layout:
@@ -102,20 +174,22 @@ def _layout(names: Sequence[str]) -> Layout:
     )
 
 
-def _check_years(table: Table, rows: dict[int, LogRow]) -> None:
+def _check_years(table: Table, rows: dict[int, LogRow], are_records: bool) -> None:
     number_by_year = {row.year: number for number, row in reversed(rows.items())}
     first = min(number_by_year)
     last = max(number_by_year)
     if last - first >= MOST_YEARS:
+        # The year of a lone record is part of one person's date.
+        start, end = ("its first year", "its last") if are_records else (first, last)
         raise InputError(
-            f"{table.where} runs from {first} (row {number_by_year[first]}) to {last} "
+            f"{table.where} runs from {start} (row {number_by_year[first]}) to {end} "
             f"(row {number_by_year[last]}), but may span {MOST_YEARS} years at most."
         )
     absent = [year for year in range(first, last) if year not in number_by_year]
     if absent:
         table.note(
             f"there are no rows for {listed(absent)}, so no routine round is counted then. If there was one, "
-            "add its row with unknown under tested."
+            f"add its row{f' to {LOG_USED}' if are_records else ''} with unknown under tested."
         )
 
 

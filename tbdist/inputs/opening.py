@@ -17,7 +17,7 @@ from tbdist.inputs.cells import (
     position_of_letters,
     text_of,
 )
-from tbdist.inputs.files import StrPath, decode, read_bytes, text_sheets
+from tbdist.inputs.files import StrPath, check_size, decode, read_bytes, text_sheets
 from tbdist.inputs.layout import NO_COLUMN, Layout, is_percentage, split_unit
 from tbdist.inputs.parsing import parse_date, parse_numeral
 from tbdist.inputs.table import Findings, Row, Table, listed, plural, quoted, rows_listed
@@ -29,16 +29,73 @@ _CHOSEN_RANK = -1
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|.*[%$€£].*|(.* )?per \w+|usd|percent|fraction|people|persons|count")
 
 
+class OpenedFile:
+    """A workbook's sheets, or a text under each separator that it may have."""
+
+    def __init__(self, path: StrPath, max_megabytes: int) -> None:
+        self._where = str(path)
+        data = read_bytes(path, max_megabytes)
+        self._size = len(data)
+        self._is_workbook = is_workbook(data)
+        self._guessed_encoding = None
+        if self._is_workbook:
+            self._sheets = workbook_sheets(data, self._where, max_megabytes)
+        else:
+            text, self._guessed_encoding = decode(data, self._where)
+            self._sheets = text_sheets(text, self._where)
+
+    def columns_found(self, layout: Layout, sheet_name: str | None) -> set[str]:
+        """Returns the most columns of a layout that a header in the file gives."""
+        sheets = [sheet for sheet in self._sheets if sheet.is_visible]
+        if self._is_workbook and sheet_name is not None:
+            sheets = [_named_sheet(self._sheets, layout, self._where, sheet_name)]
+        return max((_columns_of_sheet(sheet, layout) for sheet in sheets), key=len, default=set())
+
+    def sheet_for(self, layout: Layout, name: str | None, findings: Findings) -> tuple[Sheet, str]:
+        """Returns the sheet that holds the table, and what messages call it."""
+        where = self._where
+        sheets = self._sheets
+        check_size(where, self._size, layout.max_megabytes)
+        if self._is_workbook:
+            sheet = (
+                _best_sheet(sheets, layout, where)
+                if name is None
+                else _named_sheet(sheets, layout, where, name)
+            )
+            if len(sheets) > 1:
+                where += f", sheet {_sheet_names([sheet], layout)}"
+                findings.notes.append(f"{where}: this sheet was read, out of {len(sheets)}.")
+            return sheet, where
+        if self._guessed_encoding:
+            findings.notes.append(
+                f"{where}: read as {self._guessed_encoding}. If letters look wrong, save it as CSV UTF-8."
+            )
+        if name is not None:
+            findings.notes.append(f"{where}: {layout.section}.sheet was not used, as this is not a workbook.")
+        return max(sheets, key=lambda sheet: len(_columns_of_sheet(sheet, layout))), where
+
+
 def open_table(path: StrPath, layout: Layout, sheet_name: str | None, findings: Findings) -> Table:
     """Returns the file's table. A file that cannot be read at all gives one without rows, and a problem."""
     try:
-        sheet, where = _open_sheet(path, layout, sheet_name, findings)
-        header, lines = _header_and_lines(sheet, layout, where)
+        sheet, where = OpenedFile(path, layout.max_megabytes).sheet_for(layout, sheet_name, findings)
+        return table_in(sheet, where, layout, findings)
     except InputError as error:
         findings.problem(str(error))
         return Table(str(path), layout, findings)
+
+
+def table_under(header: Line, sheet: Sheet, where: str, layout: Layout, findings: Findings) -> Table:
+    """Returns a table with the header's columns, and no rows yet."""
     table = Table(where, layout, findings, sheet.separator, sheet.day_zero)
     _Header(table, header).place_columns()
+    return table
+
+
+def table_in(sheet: Sheet, where: str, layout: Layout, findings: Findings) -> Table:
+    """Returns the sheet's table. Raises `InputError` if it has no header or is too long."""
+    header, lines = _header_and_lines(sheet, layout, where)
+    table = table_under(header, sheet, where, layout, findings)
     width = max(_headings(header)) + 1
     body = [line for line in lines if line.number > header.number and line.cells != header.cells]
     _fill_merged_cells(table, body, sheet.merged, width)
@@ -46,36 +103,20 @@ def open_table(path: StrPath, layout: Layout, sheet_name: str | None, findings: 
         del body[0]
     if not body:
         findings.problem(f"{where} has no rows below its header in row {header.number}.")
-    table.rows = _aligned_rows(table, header, body, width)
+    table.rows = aligned_rows(table, header, body, width)
     return table
 
 
-def _open_sheet(path: StrPath, layout: Layout, name: str | None, findings: Findings) -> tuple[Sheet, str]:
-    """Returns the sheet that holds the table, and what messages call it."""
-    where = str(path)
-    data = read_bytes(path, layout.max_megabytes)
-    if is_workbook(data):
-        sheets = workbook_sheets(data, where, layout.max_megabytes)
-        sheet = (
-            _best_sheet(sheets, layout, where) if name is None else _named_sheet(sheets, layout, where, name)
-        )
-        if len(sheets) > 1:
-            where += f", sheet {_sheet_names([sheet], layout)}"
-            findings.notes.append(f"{where}: this sheet was read, out of {len(sheets)}.")
-        return sheet, where
-    text, encoding = decode(data, where)
-    if encoding:
-        findings.notes.append(f"{where}: read as {encoding}. If letters look wrong, save it as CSV UTF-8.")
-    if name is not None:
-        findings.notes.append(f"{where}: {layout.section}.sheet was not used, as this is not a workbook.")
-    return max(text_sheets(text, where), key=lambda sheet: len(_columns_of_sheet(sheet, layout))), where
+def header_of(lines: list[Line], layout: Layout, where: str) -> Line:
+    header = _find_header(lines, layout)
+    if header is None:
+        raise layout.no_header(where)
+    return header
 
 
 def _header_and_lines(sheet: Sheet, layout: Layout, where: str) -> tuple[Line, list[Line]]:
     """Reads the sheet, unless its first lines have no header, or it is known to be too long."""
-    header = _find_header(sheet.head, layout)
-    if header is None:
-        raise layout.no_header(where)
+    header = header_of(sheet.head, layout, where)
     most_lines = sheet.head.index(header) + 1 + layout.max_rows + layout.spare_rows
     if sheet.least_lines > most_lines:
         raise layout.too_long(where)
@@ -83,10 +124,7 @@ def _header_and_lines(sheet: Sheet, layout: Layout, where: str) -> tuple[Line, l
     if len(lines) > most_lines:
         raise layout.too_long(where)
     # A text's head was split line by line, so a quoted line break may have changed the header.
-    header = _find_header(lines[:HEAD_LINES], layout)
-    if header is None:
-        raise layout.no_header(where)
-    return header, lines
+    return header_of(lines[:HEAD_LINES], layout, where), lines
 
 
 def _sheet_names(sheets: list[Sheet], layout: Layout) -> str:
@@ -337,7 +375,8 @@ def _splits_a_number(line: Line, is_ragged: bool) -> bool:
     return is_ragged and bool(re.search(r",\d{1,3},\d{3}[,.]", joined))
 
 
-def _aligned_rows(table: Table, header: Line, body: list[Line], width: int) -> list[Row]:
+def aligned_rows(table: Table, header: Line, body: list[Line], width: int) -> list[Row]:
+    """Returns the lines as rows, but for those of a text whose cells may have shifted."""
     is_ragged = len({len(line.cells) for line in body}) > 1
     rows = []
     short = []

@@ -26,7 +26,8 @@ _DIGITS_BY_MARK = {
 
 _DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTHS = "january february march april may june july august september october november december"
-_TIME = re.compile(r"[ t]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$")
+TIME_OF_DAY = r"[ t]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?$"
+_TIME = re.compile(TIME_OF_DAY)
 _UNAMBIGUOUS_DATES = (
     re.compile(r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"),
     re.compile(r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"),
@@ -161,11 +162,12 @@ def parse_date(cell: Cell, day_zero: date = DAY_ZERO) -> dict[str, date]:
 
 
 class DateReader:
-    """Takes the order from `facility.date_order`, or else the only one that fits every date in the file."""
+    """Takes the order from its section's `date_order`, or else the only one that fits every date in the file."""
 
     def __init__(self, table: Table, cells: Iterable[Cell], order: str | None) -> None:
         self._dates = {cell: parse_date(cell, table.day_zero) for cell in set(cells)}
         self._stated_order = order
+        self._key = f"{table.layout.section}.date_order"
         self._orders = (
             {order} if order else set(_DATE_ORDERS).intersection(*filter(None, self._dates.values()))
         )
@@ -180,11 +182,11 @@ class DateReader:
             raise CellError("must be a date, such as 2024-01-31")
         days = {day for order, day in by_order.items() if order in self._orders or not self._orders}
         if not days:
-            raise CellError(f"is no date under facility.date_order={self._stated_order}")
+            raise CellError(f"is no date under {self._key}={self._stated_order}")
         if len(days) > 1 and not self._orders:
             raise CellError("is ambiguous, as the file mixes orders of day and month; write it as 2024-01-31")
         if len(days) > 1:
-            raise CellError("is ambiguous; set facility.date_order=dmy or facility.date_order=mdy")
+            raise CellError(f"is ambiguous; set {self._key}=dmy or {self._key}=mdy")
         day = days.pop()
         if day.year < _FIRST_YEAR:
             raise CellError(f"must be a date from {_FIRST_YEAR} on, or blank")

@@ -16,6 +16,7 @@ from tbdist.inputs.cells import HEAD_LINES, Cell, Line, MergedRange, Percentage,
 from tbdist.inputs.files import SAVE_AS
 
 _UNPACKED_FACTOR = 5
+_MOST_UNPACKED_MEGABYTES = 400
 _FORMULA = re.compile(rb"[<:]f[ >]")
 _VALUE = re.compile(rb"[<:]v>[^<\s]|[<:]t>[^<\s]")
 _MERGED = re.compile(rb"""[<:]mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
@@ -31,7 +32,7 @@ def is_workbook(data: bytes) -> bool:
 
 def workbook_sheets(data: bytes, where: str, max_megabytes: int) -> list[Sheet]:
     with _refusing_damage(where):
-        parts = _unpacked(data, where, _UNPACKED_FACTOR * max_megabytes)
+        parts = _unpacked(data, where, min(_UNPACKED_FACTOR * max_megabytes, _MOST_UNPACKED_MEGABYTES))
         index = parts.get("xl/workbook.xml", b"")
         if _STRICT.search(index):
             data = _in_usual_namespaces(parts)

@@ -113,3 +113,7 @@ class Catalogue:
 
     def test(self, name: str) -> TbTest:
         return self.tests[self.test_names.index(name)]
+
+
+BUILT_IN = Catalogue.built_in(NO_TEST, NO_TEST)
+"""The tests of every facility, for code that needs only their names and traits."""

@@ -60,11 +60,22 @@ def unchecked_row(*values: str | int) -> LogRow:
 
 
 @dataclass(frozen=True)
+class RecordsRead:
+    """What records of single tests showed beyond their counts: each pair of a positive test and its repeat."""
+
+    repeats: tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True)
 class History:
-    """Rows with equal group, year, reason and test add up. `notes` say how the file was read."""
+    """Rows with equal group, year, reason and test add up.
+
+    `notes` say how the file was read. `records` is set if the rows were counted from records of single tests.
+    """
 
     rows: tuple[LogRow, ...]
     notes: tuple[str, ...] = field(default=(), compare=False)
+    records: RecordsRead | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         rows_by_key: dict[tuple, list[LogRow]] = {}

@@ -6,8 +6,17 @@ class Caution(str):
 
 
 class Doubt(Caution):
-    """A caution that a user's file may have been misread. Its text begins with "Warning:"."""
+    """A caution that a file may have been misread, or that the model may not hold. Its text begins with "Warning:"."""
+
+
+class LogFlag(Caution):
+    """A caution that the model cannot explain a part of the testing log, which may be an outbreak."""
 
 
 class SolverSwitch(str):
     """A note that the LP solver had to be changed. A sweep shows it once for all of its jobs."""
+
+
+def labelled(note: str) -> str:
+    """Returns the note as a terminal shows it."""
+    return note if isinstance(note, Doubt) else f"Note: {note}"

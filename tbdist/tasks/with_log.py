@@ -11,14 +11,14 @@ from tbdist.experiment.experiment import Experiment
 from tbdist.experiment.jobs import Outcome
 from tbdist.inputs.origins import FITTED, Input
 from tbdist.model.facility import EVERY_GROUP
-from tbdist.model.notes import Caution
+from tbdist.model.notes import Caution, Doubt, LogFlag
 from tbdist.model.values import Values, facility_with
 from tbdist.parallel.runtime import Runtime
 from tbdist.tasks.fit.analysis import checked_log
 from tbdist.tasks.fit.options import MOST_DRAWS, FitOptions
 from tbdist.tasks.fit.result import Fit, Flag
 from tbdist.tasks.fit.run import outcome_of, reported_fit
-from tbdist.tasks.fit.words import doubts, flag_sentence, flag_sentences
+from tbdist.tasks.fit.words import doubts, flag_sentence, flag_sentences, overruling_warnings
 from tbdist.tasks.sensitivity.options import SensitivityOptions
 
 _PAGE_FOLDER = "fit/"
@@ -56,7 +56,7 @@ def at_fitted_means(experiment: Experiment, fit: FitRecord) -> Experiment:
     return replace(experiment, facility=facility_with(facility, means), history=None, inputs=inputs)
 
 
-def flag_cautions(fits: Iterable[FitRecord]) -> list[Caution]:
+def _flag_cautions(fits: Iterable[FitRecord]) -> list[Caution]:
     """Returns a caution for each part of the log that any of a sweep's fits flags, and one on what to do."""
     flags: dict[Flag, Flag] = {}
     for fit in fits:
@@ -73,6 +73,13 @@ def flag_cautions(fits: Iterable[FitRecord]) -> list[Caution]:
         "Find the cause before you act on the sweep."
     )
     return [Caution(sentence) for sentence in sentences]
+
+
+def sweep_cautions(fits: Sequence[FitRecord]) -> list[Caution]:
+    """Returns the warnings of the first of a sweep's fits that has any, and then the flags of all."""
+    warnings = next((fit["warnings"] for fit in fits if fit.get("warnings")), [])
+    flagged = [fit for fit in fits if fit["flags"]]
+    return [*map(Doubt, warnings), *(_flag_cautions(flagged) if flagged else ())]
 
 
 def _drawing_from(experiment: Experiment, posterior: Mapping[str, np.ndarray]) -> Experiment:
@@ -105,13 +112,13 @@ def with_enough_draws(experiment: Experiment) -> Experiment:
 
 def _fitted(experiment: Experiment, fit: Fit, record: FitRecord) -> Experiment:
     origin = f"The risks and test errors here are fitted to your testing log: see {_PAGE_FOLDER}report.html."
-    notes = (*map(Caution, flag_sentences(fit)), " ".join([origin, *doubts(fit)]), *fit.notes)
+    notes = (*map(LogFlag, flag_sentences(fit)), " ".join([origin, *doubts(fit)]), *fit.notes)
     return replace(
         _drawing_from(experiment, fit.posterior),
         facility=fit.facility,
         history=None,
         inputs=fitted_inputs(experiment.inputs, record),
-        notes=(*experiment.notes, *notes),
+        notes=(*overruling_warnings(fit), *experiment.notes, *notes),
     )
 
 

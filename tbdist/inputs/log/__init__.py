@@ -1,1 +1,1 @@
-"""The rows of a testing log, and an empty log to fill in."""
+"""A testing log in its two forms, counts and records of single tests, and the files that tbdist writes of each."""

@@ -1,40 +1,25 @@
-"""Reads the rows of a testing log: what each is about, its counts, and whether it is a total."""
+"""Reads the rows of a log of counts: what each is about, its counts, and whether it is a total."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import date
 from difflib import get_close_matches
 from functools import lru_cache, partial
 from typing import Any
 
-from tbdist.inputs.cells import Cell, CellError, folded, has_value, loose, text_of
-from tbdist.inputs.parsing import NumberReader, Vocabulary, full_year, parse_date, parse_numeral
+from tbdist.inputs.cells import Cell, CellError, folded, has_value, text_of
+from tbdist.inputs.log.words import REASONS_OF_COUNTS, GroupNames, vocabulary_of_tests
+from tbdist.inputs.parsing import NumberReader, full_year, parse_date, parse_numeral
 from tbdist.inputs.table import Row, Table, if_readable, listed, quoted, rows_listed
 from tbdist.inputs.totals import name_in, subject_of_total, without_remarks
-from tbdist.model.catalogue import BLOOD, SKIN
-from tbdist.model.history import EXPOSURE, HIRE, LOG_COUNTS, LOG_KEYS, ROUTINE, LogRow, unchecked_row
+from tbdist.model.catalogue import Catalogue
+from tbdist.model.history import EXPOSURE, LOG_COUNTS, LOG_KEYS, ROUTINE, LogRow, unchecked_row
 from tbdist.model.validation import validator_of
 
 _UNKNOWN = -1
 """In place of a count that is not known."""
 
-_TESTS = Vocabulary(
-    {
-        SKIN: "skin|ppds?|tsts?|mantoux|tuberculin|tubersol|aplisol|purified protein derivative",
-        BLOOD: "blood|igras?|bamt|qft(?:g|git|plus)?|quantiferon|t ?spot(?:tb)?|elispot|interferon",
-    },
-    filler="tests?|testing|tb|tbtm|gold|plus|in tube|g|git|gamma|γ|release|assay|draw|(?:one|two|1|2) ?step",
-)
-_REASONS = Vocabulary(
-    {
-        HIRE: "(?:new ?)?hires?|hiring|new (?:employees?|staff|starters?)|baseline|initial|entry|on ?boarding"
-        "|pre ?(?:employment|placement|hire)|post offer",
-        ROUTINE: "routine|annual(?:ly)?|yearly|periodic|serial|regular|surveillance|biennial|triennial",
-        EXPOSURE: "(?:post ?|after )?exposures?(?: follow ?up)?|exposed|contacts?(?: investigations?| tracing)?",
-    },
-    filler="tests?|testing|screen|screenings?|rounds?|tb|at|on|upon|exam",
-)
 _YEAR = r"'?((?:19|20)?\d\d)"
 _FISCAL = r"[sf]?fy|f\.y\.|fye|fiscal(?: year)?|financial year"
 _PERIOD = re.compile(
@@ -52,9 +37,11 @@ _Scope = tuple[tuple[str, Any], ...]
 """The columns and values that all the rows of a total share."""
 
 
-def read_rows(table: Table, names: Sequence[str], decimal: str | None) -> dict[int, LogRow]:
+def read_rows(
+    table: Table, names: Sequence[str], decimal: str | None, catalogue: Catalogue
+) -> dict[int, LogRow]:
     """Returns the rows by their numbers in the file. `names` are the facility's groups."""
-    keys = _KeyReader(table, names)
+    keys = _KeyReader(table, names, catalogue)
     counts = _CountReader(table, decimal)
     rows = {}
     parts = []
@@ -100,12 +87,11 @@ def read_rows(table: Table, names: Sequence[str], decimal: str | None) -> dict[i
 class _KeyReader:
     """Reads what a row is about: its group, year, reason and test. It remembers each wording, for the notes."""
 
-    def __init__(self, table: Table, names: Sequence[str]) -> None:
+    def __init__(self, table: Table, names: Sequence[str], catalogue: Catalogue) -> None:
         self._table = table
         self._names = set(names)
-        self._names_by_loose = defaultdict(list)
-        for name in names:
-            self._names_by_loose[loose(name)].append(name)
+        self._groups = GroupNames(names)
+        self._tests = vocabulary_of_tests(catalogue)
         self._parsers: dict[str, Callable[[Cell], Any]] = {
             "group": self._group,
             "year": self._year,
@@ -184,13 +170,10 @@ class _KeyReader:
     def _group(self, cell: Cell) -> str:
         if "group" not in self._table.positions:
             return min(self._names)
-        name = name_in(cell)
-        if name in self._names:
-            return name
-        if len(self._names_by_loose[loose(name)]) == 1:
-            return self._names_by_loose[loose(name)][0]
+        if group := self._groups.find(cell):
+            return group
         rule = f"must be one of the facility's groups ({listed(sorted(self._names))})"
-        nearest = get_close_matches(name, self._names, n=1)
+        nearest = get_close_matches(name_in(cell), self._names, n=1)
         raise CellError(f"{rule}, perhaps {nearest[0]}" if nearest else rule)
 
     def _year(self, cell: Cell) -> int:
@@ -216,7 +199,7 @@ class _KeyReader:
         return years.pop()
 
     def _reason(self, cell: Cell) -> str:
-        reason = _REASONS.meaning(cell)
+        reason = REASONS_OF_COUNTS.meaning(cell)
         if reason is None:
             raise CellError(
                 "must be one of hire, routine and exposure, or a word such as annual or post-exposure"
@@ -224,10 +207,10 @@ class _KeyReader:
         return reason
 
     def _test(self, cell: Cell) -> str:
-        test = _TESTS.meaning(cell)
+        test = self._tests.meaning(cell)
         if test is None:
             raise CellError(
-                f"must be one test: {' or '.join(_TESTS.meanings)}, or a name such as TST or IGRA"
+                f"must be one test: {' or '.join(self._tests.meanings)}, or a name such as TST or IGRA"
             )
         return test
 

@@ -12,7 +12,7 @@ from tbdist.errors import InputError
 from tbdist.inputs.cells import folded, has_value, text_of
 from tbdist.inputs.options import SAME, FacilityOptions
 from tbdist.inputs.roster.estimates import Estimates, Period, estimate
-from tbdist.inputs.roster.mapping import BCG_SHARE, BCG_SUFFIX, EACH_SITE, RosterMapping
+from tbdist.inputs.roster.mapping import BCG_SHARE, BCG_SUFFIX, RosterMapping
 from tbdist.inputs.roster.pay import PAY_COLUMNS
 from tbdist.inputs.roster.people import Person
 from tbdist.inputs.table import Table, listed, plural
@@ -86,7 +86,7 @@ def assign(people: list[Person], mapping: RosterMapping, day: date) -> Assignmen
             site = text_of(person.row["site"]) if has_value(person.row["site"]) else _NO_SITE
             site = site_spellings.setdefault(folded(site), site)  # the first spelling stands for all
             written = person.rule.group
-            unsplit = site.join(EACH_SITE.split(written))
+            unsplit = person.rule.group_at(site)
             name = unsplit + BCG_SUFFIX if person.rule.splits_off(person.bcg) else unsplit
             if name in mapping.values:  # the mapping has a row for this very part
                 written = unsplit = name

@@ -61,6 +61,10 @@ class MappingRule:
             return False
         return all(pattern.match(folded_texts[column]) for column, pattern in self.patterns.items())
 
+    def group_at(self, site: str) -> str:
+        """Returns the name of its group, with a site in place of any `{site}`."""
+        return site.join(EACH_SITE.split(self.group or ""))
+
     def splits_off(self, bcg: bool | None) -> bool:
         """Returns whether such a person goes to a group of their own, for staff with BCG."""
         return bool(bcg) and self.bcg is None

@@ -16,6 +16,7 @@ from tbdist.inputs.roster.estimates import Period, period_of
 from tbdist.inputs.roster.grouping import Assignment, assign, build_groups
 from tbdist.inputs.roster.mapping import BCG_SHARE, RosterMapping, read_mapping
 from tbdist.inputs.roster.people import Person, read_people, row_numbers
+from tbdist.inputs.roster.staff import StaffList
 from tbdist.inputs.roster.unread import question_unread_columns
 from tbdist.inputs.roster.words import LEFT, STAFF, quotable_values
 from tbdist.inputs.table import Findings, Table, counted, quoted, rows_listed
@@ -103,7 +104,7 @@ def groups_of_roster(path: StrPath, mapping_path: StrPath, options: FacilityOpti
             f"{len(assignment.unmapped):,} of {len(people):,} rows are unmapped. "
             "A pattern must match the whole title, so write *nurse* for any title with that word."
         )
-    return GroupTable(tuple(groups), stated, tuple(findings.notes))
+    return GroupTable(tuple(groups), stated, tuple(findings.notes), StaffList.of(assignment, mapping))
 
 
 def _note_counts(table: Table, assignment: Assignment, period: Period) -> None:

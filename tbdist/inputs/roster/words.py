@@ -184,6 +184,18 @@ class WordColumn:
             )
 
 
+def is_mostly_recognised(recognised: int, rows: int) -> bool:
+    """Returns whether enough of a column's cells are known words to show that it is the right column."""
+    return recognised >= _LEAST_RECOGNISED * rows
+
+
+def may_be_quoted(value: str, people: int, is_personal: Callable[[str], bool]) -> bool:
+    """Returns whether a value that so many people share can be no name or id. `is_personal` judges one word."""
+    if people < _LEAST_SHARING or _PERSONAL.search(folded(value)):
+        return False
+    return not any(map(is_personal, words_of(value)))
+
+
 def quotable_values(table: Table, column: str, is_recognised: Callable[[str], bool]) -> set[str]:
     """Returns the values of a column that cannot be a name or an id in the wrong place.
 
@@ -192,7 +204,7 @@ def quotable_values(table: Table, column: str, is_recognised: Callable[[str], bo
     """
     counts = Counter(text_of(row[column]) for row in table.rows)
     recognised = sum(count for value, count in counts.items() if is_recognised(value))
-    if recognised < _LEAST_RECOGNISED * len(table.rows):
+    if not is_mostly_recognised(recognised, len(table.rows)):
         return set()
     people_by_value = defaultdict(set)
     for row in table.rows:
@@ -205,7 +217,5 @@ def quotable_values(table: Table, column: str, is_recognised: Callable[[str], bo
     return {
         value
         for value, people in people_by_value.items()
-        if len(people) >= _LEAST_SHARING
-        and personal_words.isdisjoint(words_of(value))
-        and not _PERSONAL.search(folded(value))
+        if may_be_quoted(value, len(people), personal_words.__contains__)
     }

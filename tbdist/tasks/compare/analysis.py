@@ -15,6 +15,7 @@ from tbdist.model.facility import COLUMNS
 from tbdist.model.policies import Plan, Schedule, standard_schedules
 from tbdist.model.tally import MEASURES
 from tbdist.model.values import Values
+from tbdist.reports.scope import false_alarm_warnings
 from tbdist.reports.words import POLICY_LABELS
 from tbdist.tasks.compare.health import cost_effectiveness, yearly_tests
 from tbdist.tasks.compare.result import Choices, Comparison, RuleCost
@@ -44,6 +45,9 @@ def comparison_of(
     plans = {name: plans[name] for name in (*POLICY_LABELS, *experiment.policies) if name in plans}
 
     evaluations = {name: Evaluation.of(plan, evaluator, experiment) for name, plan in plans.items()}
+    by_label = {POLICY_LABELS.get(name, name): each.tallies for name, each in evaluations.items()}
+    for warning in false_alarm_warnings(facility, by_label):
+        evaluator.alone.progress.note(warning)
     by_year = yearly_tallies(evaluator, list(plans.values()), experiment.budget.years)
     screening = best.screening
     charged = replace(screening.pricer.batch, share_price=screening.share_price)

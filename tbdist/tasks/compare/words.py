@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 from tbdist.model.facility import Facility
 from tbdist.model.group import Group
+from tbdist.model.notes import LogFlag
 from tbdist.model.values import Values
 from tbdist.reports import console
 from tbdist.reports.formats import MONEY, NUMBER, RATE, ROUGH_NUMBER, in_place_of, money, number, percent
 from tbdist.reports.measures import missed_words
+from tbdist.reports.scope import follows_cdc
 from tbdist.reports.table import Column
 from tbdist.reports.words import (
     YEARLY_RISK,
@@ -113,7 +115,10 @@ def guidance(comparison: Comparison) -> str:
         )
     if any(schedule.every for schedule in comparison.schedule.values()):
         return ""
-    text = "This follows the CDC's advice since 2019: test at hire and after an exposure only."
+    is_flagged = any(isinstance(note, LogFlag) for note in comparison._inputs.notes)
+    text = ""
+    if follows_cdc(comparison.facility, comparison.schedule.values(), is_flagged):
+        text = "This follows the CDC's advice since 2019: test at hire and after an exposure only."
     if comparison.limits or not comparison.facility.infection.persistent:
         return text
     return sentences(text, _when_tests_would_pay(comparison))

@@ -12,9 +12,10 @@ from tbdist.model.catalogue import NO_TEST
 from tbdist.model.facility import Facility
 from tbdist.model.history import REASONS, ROUTINE, History
 from tbdist.model.policies import Schedule
-from tbdist.model.values import PRICES, Values, inputs_other_than
+from tbdist.model.values import PRICES, inputs_other_than
 from tbdist.storage.fingerprint import fingerprint
 from tbdist.tasks.fit.checks import outlying_groups, predictive_checks
+from tbdist.tasks.fit.conflicts import doubts_by_group, prior_conflicts
 from tbdist.tasks.fit.decisions import Decisions, decide
 from tbdist.tasks.fit.estimates import facility_at_means, fitted_inputs, posterior_columns, prior_shares
 from tbdist.tasks.fit.likelihood import Likelihood
@@ -22,7 +23,7 @@ from tbdist.tasks.fit.next_round import triggers, unexpected_counts
 from tbdist.tasks.fit.notes import fit_notes
 from tbdist.tasks.fit.options import FitOptions
 from tbdist.tasks.fit.priors import InputDraws, Priors
-from tbdist.tasks.fit.result import MOSTLY_PRIOR, Convergence, Fit, FittedGroup
+from tbdist.tasks.fit.result import MOSTLY_PRIOR, Convergence, Fit, FittedGroup, PriorConflict
 from tbdist.tasks.fit.sampler import sample_posterior
 from tbdist.tasks.spread import Spread
 
@@ -77,15 +78,17 @@ def _fitted_groups(
     decided: Decisions,
     next_tests: Sequence[str],
     has_data: np.ndarray,
+    conflicts: Sequence[PriorConflict],
 ) -> tuple[FittedGroup, ...]:
     facility = likelihood.facility
     allowed = decided.pricer.allowed
     blocks = {g: block for block in allowed.blocks for g in block.groups}
     trigger_counts = triggers(priors, likelihood, inputs, decided, next_tests)
     next_round = likelihood.next_round(inputs, likelihood.cohort.infected_shares(inputs), next_tests)
-    unexpected = unexpected_counts(Values(facility)["headcount"].astype(int), next_round.confirmed)
+    unexpected = unexpected_counts(likelihood.round_sizes, next_round.confirmed)
     positive, true_positive, confirmed, true_confirmed = np.mean(next_round, axis=1)
     is_mostly_prior = prior_shares(priors, inputs, "base_risk") > MOSTLY_PRIOR
+    doubts = doubts_by_group(facility.names, inputs, conflicts, decided.break_even_risks)
     return tuple(
         FittedGroup(
             name=name,
@@ -104,6 +107,8 @@ def _fitted_groups(
             is_required=allowed.requires_routine_tests(g),
             is_shared=len(blocks[g].groups) > 1,
             is_for_limits=bool(decided.advised[g] != decided.cheapest[g]),
+            round_size=int(likelihood.round_sizes[g]),
+            doubt=doubts[g],
         )
         for g, name in enumerate(facility.names)
     )
@@ -139,9 +144,10 @@ def fit_with_posterior(experiment: Experiment, progress: Progress) -> tuple[Fit,
     fitted = facility_at_means(facility, priors, inputs)
     decided = decide(replace(experiment, facility=fitted), inputs, progress)
     next_tests = _next_tests(facility, history, today)
+    conflicts = prior_conflicts(facility, priors, inputs)
     fit = Fit(
         facility=fitted,
-        groups=_fitted_groups(priors, likelihood, inputs, decided, next_tests, has_data),
+        groups=_fitted_groups(priors, likelihood, inputs, decided, next_tests, has_data, conflicts),
         posterior=posterior_columns(facility, priors, inputs),
         inputs=fitted_inputs(facility, priors, inputs),
         predicted=tuple(predicted),
@@ -149,6 +155,7 @@ def fit_with_posterior(experiment: Experiment, progress: Progress) -> tuple[Fit,
         convergence=convergence,
         notes=fit_notes(facility, history, today, convergence),
         meets_limits=decided.meets_limits,
+        conflicts=tuple(conflicts),
         _experiment=experiment,
     )
     return fit, (inputs, convergence)

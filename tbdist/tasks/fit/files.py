@@ -6,9 +6,12 @@ from typing import Any
 import pyarrow as pa
 
 from tbdist.inputs import groups_csv
+from tbdist.inputs.history import LOG_USED, log_csv
+from tbdist.model.history import History
 from tbdist.storage.formats import arrow_table, parquet_bytes
 from tbdist.storage.tables import tables_of_rows
 from tbdist.tasks.fit.result import Fit, Fitted, FittedGroup, Predicted
+from tbdist.tasks.fit.words import overruling_warnings
 
 
 def _numbers(*names: str) -> dict[str, pa.DataType]:
@@ -34,6 +37,8 @@ SCHEMAS = {
             "is_required": pa.bool_(),
             "is_shared": pa.bool_(),
             "is_for_limits": pa.bool_(),
+            "round_size": pa.int64(),
+            "doubt": pa.string(),
         }
     ),
     "inputs": pa.schema(
@@ -94,6 +99,8 @@ def fit_record(result: Fit) -> dict[str, Any]:
         "groups": [_group_record(group) for group in result.groups],
         "inputs": [_input_record(fitted) for fitted in result.inputs],
         "flags": [flag._asdict() for flag in result.flags],
+        "conflicts": [conflict._asdict() for conflict in result.conflicts],
+        "warnings": overruling_warnings(result),
         "convergence": result.convergence._asdict() | {"has_converged": result.convergence.has_converged},
         "notes": list(result.notes),
     }
@@ -106,9 +113,10 @@ def fit_tables(result: Fit) -> dict[str, pa.Table]:
     return declared | {"posterior": arrow_table(result.posterior)}
 
 
-def fit_files(result: Fit) -> dict[str, bytes]:
-    """Returns the files with which later runs need no log."""
-    return {
+def fit_files(result: Fit, history: History | None) -> dict[str, bytes]:
+    """Returns the files with which later runs need no log, and the counts of a log that was records."""
+    counts = {LOG_USED: log_csv(history).encode()} if history and history.records else {}
+    return counts | {
         "groups_fitted.csv": groups_csv(result.facility.groups).encode(),
         "posterior.parquet": parquet_bytes([arrow_table(result.posterior)]),
     }

@@ -4,6 +4,7 @@
 Both take each test's chances from one person's year, in `model.person`.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -261,6 +262,16 @@ class Expectation(NamedTuple):
     chances: list[ResultChances]
 
 
+def round_sizes(facility: Facility, history: History) -> np.ndarray:
+    """Returns how many each group tested in its last routine round, or else its headcount."""
+    by_year: dict[str, Counter[int]] = defaultdict(Counter)
+    for row in history.rows:
+        if row.reason == ROUTINE and row.tested:
+            by_year[row.group][row.year] += row.tested
+    last = {name: tested[max(tested)] for name, tested in by_year.items()}
+    return np.array([last.get(group.name, group.headcount) for group in facility.groups])
+
+
 class Likelihood:
     """The log's `counts`, for each test that it has, and their chance."""
 
@@ -269,7 +280,8 @@ class Likelihood:
         self.cohort = LoggedCohort(facility, history, today)
         by_test = [StratifiedCounts(test, facility, history) for test in facility.catalogue.tests]
         self.counts = [counts for counts in by_test if counts.strata]
-        self._headcount = np.maximum(Values(facility)["headcount"], 1.0)
+        self.round_sizes = round_sizes(facility, history)
+        self._staff = np.maximum(self.round_sizes, 1.0)
 
         self._exposure_tests = np.zeros(len(facility.groups))
         for row in history.rows:
@@ -289,7 +301,7 @@ class Likelihood:
         pairs = zip(self.counts, expected.chances, strict=True)
         total = np.sum([counts.log_likelihood(chances) for counts, chances in pairs], axis=0)
         if self._exposure_years.any():
-            mean = self._headcount * expected.shares.exposed + _TINY
+            mean = self._staff * expected.shares.exposed + _TINY
             size = _EXPOSURE_DISPERSION * self._exposure_years
             total += self._exposure_tests * np.log(mean)
             total -= (self._exposure_tests + size) * np.log(mean + _EXPOSURE_DISPERSION)
@@ -300,7 +312,7 @@ class Likelihood:
 
         Each then has a variance of 1, so the squares of their slopes add up to the Fisher information.
         """
-        odds = self._headcount * expected.shares.exposed / _EXPOSURE_DISPERSION
+        odds = self._staff * expected.shares.exposed / _EXPOSURE_DISPERSION
         parts = [2 * np.sqrt(_EXPOSURE_DISPERSION * self._exposure_years) * np.arcsinh(np.sqrt(odds))[None]]
         for counts, chances in zip(self.counts, expected.chances, strict=True):
             positive_again = np.minimum(chances.confirmed / (chances.positive + _TINY), 1.0)

@@ -8,15 +8,14 @@ from scipy import special
 from tbdist.evaluation.allowed import AllowedSchedules
 from tbdist.evaluation.break_even_risk import routine_gain
 from tbdist.model.limits import ROUNDING
-from tbdist.model.values import Values
 from tbdist.tasks.fit.decisions import Decisions
 from tbdist.tasks.fit.likelihood import Likelihood
-from tbdist.tasks.fit.priors import InputDraws, Priors, shifted
+from tbdist.tasks.fit.priors import InputDraws, Priors, log_t_density, shifted
 
 _GRID_STEP = 0.2
 _DEPARTURES = _GRID_STEP * np.arange(-35, 51)
 """The grid of risks, as distances from a group's prior centre on the logit scale."""
-_SHIFTS = _GRID_STEP * np.arange(-25, 31)
+_SHIFTS = _GRID_STEP * np.arange(-40, 46)
 _DEVIATION_SCORES = np.arange(-3, 4.5, 0.5)
 _OFFSETS = (np.arange(48) + 0.5) / 48
 """One for each draw that is used: the part of a step by which it moves the grids."""
@@ -48,8 +47,9 @@ def _risks_on_grid(
         expected = likelihood.expectation(on_grid)
         own_likelihood = special.softmax(likelihood.log(expected), axis=0)
 
-        shift_scores = (_SHIFTS[:, None] + offset) / priors.options.shared_sd
-        log_hyperprior = -0.5 * (shift_scores**2 + _DEVIATION_SCORES**2).ravel()
+        # A prior narrower than the grid's step would otherwise rule out every shift on it.
+        t = (_SHIFTS[:, None] + offset) / max(priors.options.shared_sd, _GRID_STEP / 10)
+        log_hyperprior = (log_t_density(t) - 0.5 * _DEVIATION_SCORES**2).ravel()
         log_evidence = np.log(conditional_prior @ own_likelihood + _TINY)
         log_hyperposterior = log_hyperprior + log_evidence.sum(axis=1)
         given_other_groups = special.softmax(log_hyperposterior[:, None] - log_evidence, axis=0)
@@ -73,11 +73,11 @@ def triggers(
 ) -> list[int | None]:
     """Finds the fewest confirmed positives after which a routine test would be best on average, in each group.
 
-    It is 0 where one is advised already, and None where no count would do. The whole group takes its one of `tests`.
-    In the costs, the inputs other than the risk are at their means.
+    It is 0 where one is advised already, and None where no count would do. A round of its usual size takes its one of
+    `tests`. In the costs, the inputs other than the risk are at their means.
     """
     allowed = decided.pricer.allowed
-    staff = Values(decided.pricer.facility)["headcount"].astype(int)
+    staff = likelihood.round_sizes
     posteriors, confirmed = _risks_on_grid(priors, likelihood, inputs, tests)
     log_negative = np.log1p(-np.minimum(confirmed, 1 - 1e-12))
     log_weights_at_zero = np.log(posteriors) + staff * log_negative

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from statistics import median
 
+from tbdist.inputs.history import LOG_USED
 from tbdist.model.facility import Facility
-from tbdist.model.history import HIRE, REASONS, ROUTINE, History
-from tbdist.model.notes import Caution
+from tbdist.model.history import EXPOSURE, HIRE, REASONS, ROUTINE, History
+from tbdist.model.notes import Caution, Doubt
 from tbdist.model.policies import Schedule
 from tbdist.reports.words import listed
-from tbdist.tasks.fit.likelihood import repeat_test
+from tbdist.tasks.fit.likelihood import repeat_test, round_sizes
 from tbdist.tasks.fit.result import FEWEST_EFFECTIVE_DRAWS, FEWEST_SHOWN, LARGEST_R_HAT, Convergence
 
 _MOST_TESTS_PER_HEAD = 1.5
@@ -23,6 +24,7 @@ def fit_notes(
     return (
         *_about_chains(convergence),
         *_about_repeats(facility, history),
+        *_about_records(facility, history),
         *_about_missing_rows(facility, history),
         *_about_rounds(facility, history, today),
         *_about_groups(facility, history),
@@ -56,6 +58,26 @@ def _about_repeats(facility: Facility, history: History) -> Iterator[str]:
                 f"Repeats of the {test.name} test are taken as independent of the first result. False positives "
                 "tend to repeat, so the fit may count too many infections. Set confirm.false_repeat."
             )
+
+
+def _about_records(facility: Facility, history: History) -> Iterator[str]:
+    if history.records is None:
+        return
+    for first, second in history.records.repeats:
+        expected = repeat_test(facility.catalogue, facility.catalogue.test(first)).name
+        if second != expected:
+            yield Doubt(
+                f"Warning: in the records, positive {first} tests are repeated with a {second} test, but the fit takes "
+                f"every such repeat for a {expected} test. If the {second} test is your usual one, set "
+                f"confirm.{first}={second}."
+            )
+    with_tests = {(row.group, row.year) for row in history.rows}
+    with_exposures = {(row.group, row.year) for row in history.rows if row.reason == EXPOSURE}
+    if with_exposures and with_exposures != with_tests:
+        yield (
+            "Where a group has no test after an exposure in a year, the fit takes their number as unknown. If there "
+            f"were none, it overstates exposure_rate: add such rows to {LOG_USED} with 0 tested, and fit that file."
+        )
 
 
 def _about_missing_rows(facility: Facility, history: History) -> Iterator[str]:
@@ -132,6 +154,13 @@ def _about_groups(facility: Facility, history: History) -> Iterator[str]:
             f"The routine rounds of {listed(overtested)} have far more tests than the group has staff. The fit takes "
             "it that each person is tested once a year at most. If they were tested more often, the true risk is "
             "higher than the fitted one. Otherwise check the headcount."
+        )
+    sizes = zip(facility.groups, round_sizes(facility, history), strict=True)
+    if undertested := [group.name for group, size in sizes if size < group.headcount / 2]:
+        yield Doubt(
+            f"Warning: the last routine round of {listed(undertested)} tested under half of the staff. If the others "
+            "stayed away, set attendance to the share who come. Otherwise check the headcount, and that the log's "
+            "last year is whole."
         )
     if facility.has_contact:
         yield "The fit takes each group apart: a group's fitted risk includes infections from other groups."

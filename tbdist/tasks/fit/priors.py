@@ -1,5 +1,8 @@
 """The priors. Each unknown is a standard normal score, which shifts an input on the logit scale.
 
+The shifts that all groups share have heavy tails, so that a log can overrule a centre that is far off. Their scores
+map to Student's t by quantiles. The other shifts are normal.
+
 `shared[draw, score]` has a score for each of `Priors.shared_inputs`, and ends with the shifts and then the
 deviations between groups of the `POOLED` inputs. `own[input, draw, group]` has a score for each of `OWN`.
 """
@@ -8,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from tbdist.model.facility import Facility
 from tbdist.model.history import EXPOSURE, HIRE, ROUTINE, History
@@ -32,6 +35,13 @@ Nothing could then rule out that a risky group has most of its hires infected, s
 """
 _HIGHEST_CENTRE = 0.99
 
+DEGREES_OF_FREEDOM = 3
+LARGEST_T = 15.0
+"""Student's t is truncated here, at a factor of millions in the odds. Beyond it, chances would round to 0 or 1."""
+_CUT_TAIL = special.stdtr(DEGREES_OF_FREEDOM, -LARGEST_T)
+_EVEN_SCORES = special.ndtri((np.arange(1000) + 0.5) / 1000)
+"""Equally likely standard normal scores, for sums in place of integrals."""
+
 InputDraws = dict[str, np.ndarray]
 """The fitted inputs by their keys in `Values`, as [draw, group]. An unset one is NaN."""
 
@@ -44,6 +54,23 @@ def shifted(chance: np.ndarray, shift: np.ndarray) -> np.ndarray:
     """Adds a shift to a chance's logit. A chance of 0 stays 0."""
     odds = chance * np.exp(shift)
     return odds / (odds + (1 - chance))
+
+
+def t_of_score(scores: np.ndarray) -> np.ndarray:
+    """Returns the quantiles of the truncated Student's t that go with standard normal scores."""
+    return special.stdtrit(DEGREES_OF_FREEDOM, _CUT_TAIL + (1 - 2 * _CUT_TAIL) * special.ndtr(scores))
+
+
+def score_of_t(t: np.ndarray) -> np.ndarray:
+    """Undoes `t_of_score`."""
+    below = (special.stdtr(DEGREES_OF_FREEDOM, t) - _CUT_TAIL) / (1 - 2 * _CUT_TAIL)
+    return special.ndtri(np.clip(below, 1e-15, 1 - 1e-15))
+
+
+def log_t_density(t: np.ndarray) -> np.ndarray:
+    """Returns the log-density of the truncated Student's t, up to a constant."""
+    untruncated = -(DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(t**2 / DEGREES_OF_FREEDOM)
+    return np.where(np.abs(t) < LARGEST_T, untruncated, -np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +142,7 @@ class Priors:
 
     def hyperparameters(self, shared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Returns the shared shifts of `POOLED` and their deviations between groups, as [input, draw, 1]."""
-        shifts = self.options.shared_sd * shared[:, SHIFT_SCORES]
+        shifts = self.options.shared_sd * t_of_score(shared[:, SHIFT_SCORES])
         deviations = self.median_deviations * np.exp(self.log_deviation_sds * shared[:, DEVIATION_SCORES])
         return shifts.T[..., None], deviations.T[..., None]
 
@@ -141,19 +168,23 @@ class Priors:
             inputs[key] = self.shared_input(key, shared)
         return inputs
 
-    def _mixture_sds(self, key: str) -> np.ndarray:
-        """Returns the standard deviations of the normals whose even mixture is the prior of an input's logit."""
+    def _mixture(self, key: str) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the means and deviations of the normals whose even mixture is the prior of an input's shift."""
         if key not in POOLED:
-            return np.array([self.options.other_sd])
-        scores = special.ndtri(np.linspace(0.001, 0.999, 500))
-        return np.hypot(self.options.shared_sd, self.deviations_at(key, scores))
+            return np.zeros(1), np.array([self.options.other_sd])
+        means = self.options.shared_sd * t_of_score(_EVEN_SCORES)
+        return means[:, None], self.deviations_at(key, _EVEN_SCORES[10::20])
 
     def variance(self, key: str) -> float:
         """Returns the prior variance of an input's logit."""
-        return float((self._mixture_sds(key) ** 2).mean())
+        means, sds = self._mixture(key)
+        return float((means**2 + sds**2).mean())
 
-    def half_width(self, key: str) -> float:
-        """Returns half the width of the prior's 95% interval for an input's logit."""
-        sds = self._mixture_sds(key)
-        widths = np.linspace(0, 2, 200) * sds.max()
-        return float(np.interp(0.975, special.ndtr(widths[:, None] / sds).mean(axis=1), widths))
+    def half_width(self, key: str, level: float = 0.95) -> float:
+        """Returns half the width of the prior's central interval for an input's logit."""
+        means, sds = self._mixture(key)
+
+        def excess(width: float) -> float:
+            return special.ndtr((width - means) / sds).mean() - (1 + level) / 2
+
+        return float(optimize.brentq(excess, 0, means.max() + 10 * sds.max(), xtol=1e-6))

@@ -40,12 +40,12 @@ def _remarks(fit: Fit, group: FittedGroup) -> str:
 
 def _add_verdicts(page: Page, fit: Fit, today: Plan) -> None:
     rows = []
-    for group, inputs, policy in zip(fit.groups, fit.facility.groups, today, strict=True):
+    for group, policy in zip(fit.groups, today, strict=True):
         row: dict[str, Any] = {
             **words.verdict_cells(group, policy),
             "risk": group.base_risk.mean,
             "interval": words.interval(group.base_risk),
-            "trigger_words": words.trigger_words(group, inputs.headcount),
+            "trigger_words": words.trigger_words(group),
             "unexpected_from": group.unexpected_from,
             "risk_low": group.base_risk.low,
             "risk_high": group.base_risk.high,
@@ -78,7 +78,7 @@ def _add_verdicts(page: Page, fit: Fit, today: Plan) -> None:
     page.table("verdicts", columns, rows, _UNFOLDED_GROUPS)
     page.text(
         "Routine tests pay where they save more than they cost, with staff time and health priced in.",
-        "The last two columns count confirmed positives in one more round of the whole group. The first weighs",
+        "The last two columns count confirmed positives in one more round, as large as the group's last. The first weighs",
         "that round with the whole log, so it takes many to show a lasting rise in risk. An outbreak shows far",
         "sooner: the last is a count that chance alone reaches in under 1% of rounds.",
         exposure_sentence(fit.facility),
@@ -198,6 +198,6 @@ def fit_page(fit: Fit, experiment: Experiment) -> Page:
     _add_counts(page, fit)
     _add_positives(page, fit)
     _add_priors(page, fit)
-    add_inputs(page, experiment.inputs, [*experiment.notes, *log.notes])
+    add_inputs(page, experiment.inputs, [*words.overruling_warnings(fit), *experiment.notes, *log.notes])
     add_omissions(page, fit.facility)
     return page

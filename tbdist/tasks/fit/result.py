@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.facility import EVERY_GROUP, Facility, split_group_key
+from tbdist.model.notes import labelled
 from tbdist.model.policies import Schedule
 from tbdist.reports.page import Page
 from tbdist.solver.status import INFEASIBLE, OPTIMAL
@@ -22,6 +23,7 @@ MOSTLY_PRIOR = 0.5
 FEWEST_SHOWN = 5
 """A smaller count of positives, other than 0, could point to a person. Results hold None in its place."""
 TOO_MANY, TOO_FEW, UNLIKE_OTHERS = "too_many", "too_few", "unlike_others"
+CONFOUNDED, CONTRADICTED, MAY_BE_HIGH = "risk_or_prevalence", "prior_contradicted", "may_be_high_burden"
 
 
 class Convergence(NamedTuple):
@@ -62,7 +64,7 @@ class Fitted(NamedTuple):
 
 @dataclass(frozen=True)
 class FittedGroup:
-    """One group's fitted risk, and its advice. The next round is one more of `trigger_test`, for the whole group.
+    """One group's fitted risk, and its advice. The next round gives `trigger_test` to `round_size` people.
 
     Attributes:
         schedule: The best on average.
@@ -73,6 +75,9 @@ class FittedGroup:
         is_required: Whether a `max_interval` leaves no choice but routine tests, whether they pay or not.
         is_shared: Whether the advice is for several groups that share a schedule.
         is_for_limits: Whether the facility's limits make `schedule` another than the one that would pay.
+        round_size: How many took its last routine round, or else its headcount.
+        doubt: Why routine tests must not be stopped on this fit, whatever `schedule` is: `risk_or_prevalence`,
+            `prior_contradicted` or `may_be_high_burden`. It is None if there is no such cause.
     """
 
     name: str
@@ -91,6 +96,22 @@ class FittedGroup:
     is_required: bool = False
     is_shared: bool = False
     is_for_limits: bool = False
+    round_size: int = 0
+    doubt: str | None = None
+
+    @property
+    def is_undecided(self) -> bool:
+        """Whether the best schedule has no routine test, but that is no ground to go without."""
+        return self.doubt is not None and not self.schedule.every
+
+
+class PriorConflict(NamedTuple):
+    """An input whose posterior mean is outside its prior's 99% interval. The values are of the furthest group."""
+
+    key: str
+    groups: tuple[str, ...]
+    assumed: float
+    fitted: float
 
 
 class Predicted(NamedTuple):
@@ -137,6 +158,7 @@ class Fit(Result):
         convergence: How well the chains agree.
         notes: What the log or the settings leave in doubt.
         meets_limits: False if no schedules keep the limits. Each group then has its best without them.
+        conflicts: The inputs in which the log contradicts the priors.
     """
 
     facility: Facility
@@ -148,6 +170,7 @@ class Fit(Result):
     convergence: Convergence
     notes: tuple[str, ...]
     meets_limits: bool = True
+    conflicts: tuple[PriorConflict, ...] = ()
 
     @property
     def status(self) -> str:
@@ -158,10 +181,11 @@ class Fit(Result):
 
     def __repr__(self) -> str:
         from tbdist.reports.console import paragraph
-        from tbdist.tasks.fit.words import fit_text, flag_sentences
+        from tbdist.tasks.fit.words import fit_text, flag_sentences, overruling_warnings
 
-        notes = [paragraph(f"Note: {note}") for note in (*flag_sentences(self), *self.notes)]
-        return "\n".join([fit_text(self, self._inputs.today), *notes])
+        warnings = map(paragraph, overruling_warnings(self))
+        notes = [paragraph(labelled(note)) for note in (*flag_sentences(self), *self.notes)]
+        return "\n".join([*warnings, fit_text(self, self._inputs.today), *notes])
 
     def tables(self) -> dict[str, pa.Table]:
         from tbdist.tasks.fit.files import fit_tables

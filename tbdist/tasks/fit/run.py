@@ -21,7 +21,7 @@ from tbdist.tasks.fit.analysis import checked_log, fit_of
 from tbdist.tasks.fit.files import fit_files, fit_record
 from tbdist.tasks.fit.options import FitOptions
 from tbdist.tasks.fit.result import Fit
-from tbdist.tasks.fit.words import fit_text, flag_sentences
+from tbdist.tasks.fit.words import fit_text, flag_sentences, overruling_warnings
 
 
 def fit(
@@ -41,7 +41,7 @@ def fit(
 
     Args:
         facility: The hospital. Its values are the centres of the priors.
-        history: The log, or the path of its file.
+        history: The log, or the path of its file. For records that need a roster, pass what `read_history` returns.
         options: The widths of the priors, and how many draws to keep.
         limits: Yearly caps, which the advice keeps at the posterior means. By default there are none.
         current: The schedules that were followed before the log began. By default, a skin test at hire and
@@ -85,13 +85,13 @@ def outcome_of(result: Fit, experiment: Experiment, page_folder: str = "") -> Ou
 
     page = {page_folder + name: content for name, content in fit_page(result, experiment).files().items()}
     summary = {"status": result.status, "fit": fit_record(result)}
-    return Outcome(summary, fit_files(result) | page, fit_text(result, experiment.today))
+    return Outcome(summary, fit_files(result, experiment.history) | page, fit_text(result, experiment.today))
 
 
 def reported_fit(experiment: Experiment, progress: Progress) -> Fit:
     """Fits, and tells `progress` of the flags and notes."""
     result = fit_of(experiment, progress)
-    for note in (*flag_sentences(result), *result.notes):
+    for note in (*overruling_warnings(result), *flag_sentences(result), *result.notes):
         progress.note(note)
     return result
 

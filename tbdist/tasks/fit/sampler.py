@@ -3,6 +3,7 @@
 A step has three Metropolis-within-Gibbs moves. Every group's own scores move, and are accepted group by group.
 The shared scores move with the groups' own held. Then the hyperparameters move with the groups' inputs held, which
 needs no likelihood. The first two propose by preconditioned Crank–Nicolson, with steps sized by the Fisher information.
+Where the log lacks hires, a fourth move trades risk for prevalence in all groups at once.
 """
 
 import math
@@ -14,7 +15,19 @@ import numpy as np
 from tbdist.engine import Progress
 from tbdist.tasks.fit.convergence import effective_sample_size, r_hat
 from tbdist.tasks.fit.likelihood import Expectation, Likelihood
-from tbdist.tasks.fit.priors import DEVIATION_SCORES, OWN, POOLED, SHIFT_SCORES, InputDraws, Priors, logit
+from tbdist.tasks.fit.priors import (
+    DEGREES_OF_FREEDOM,
+    DEVIATION_SCORES,
+    LARGEST_T,
+    OWN,
+    POOLED,
+    SHIFT_SCORES,
+    InputDraws,
+    Priors,
+    log_t_density,
+    logit,
+    score_of_t,
+)
 from tbdist.tasks.fit.reparameterisation import Inflow, SumCoordinates
 from tbdist.tasks.fit.result import Convergence
 
@@ -27,6 +40,8 @@ _DEVIATION_TRIES = 3
 _INFLOW_MOVES = 0.15
 _INFLOW_MOVES_WITHOUT_HIRES = 0.5
 """The share of the groups' own moves that follow a level curve of the inflow."""
+_LONGEST_TRADE = 12.0
+"""In logits: about the distance between a high risk with a usual prevalence, and the reverse."""
 
 _FEW_GROUPS = 8
 _CHAINS_FOR_FEW_GROUPS = 32
@@ -34,6 +49,9 @@ _CHAINS = 16
 _TEMPERING_FACTOR = 3.0
 _TEMPERED_STEPS = 20
 _TUNING_STEPS = (30, 50, 70)
+_STRANDED = 10.0
+_STRANDED_PER_GROUP = 1.5
+"""A chain is stranded if its log-posterior is this far below the best one's. A wide mode gains about 1 a group."""
 _FIRST_STEPS = 320
 _GROWTH = 1.5
 _GOOD_R_HAT = 1.05
@@ -60,6 +78,23 @@ class ChainState:
         return ChainState(
             self.shared.copy(), self.own.copy(), self.log_likelihood.copy(), self.true_positives.copy()
         )
+
+    def of_chains(self, chains: np.ndarray) -> "ChainState":
+        return ChainState(
+            self.shared[chains], self.own[:, chains], self.log_likelihood[chains], self.true_positives[chains]
+        )
+
+    def log_posterior(self) -> np.ndarray:
+        """Returns each chain's log-density of its scores, up to a constant."""
+        squares = (self.shared**2).sum(axis=1) + (self.own**2).sum(axis=(0, 2))
+        return self.log_likelihood.sum(axis=1) - 0.5 * squares
+
+    def take(self, other: "ChainState", chains: np.ndarray) -> None:
+        """Moves the marked chains to the other state."""
+        self.shared[chains] = other.shared[chains]
+        self.own[:, chains] = other.own[:, chains]
+        self.log_likelihood[chains] = other.log_likelihood[chains]
+        self.true_positives[chains] = other.true_positives[chains]
 
 
 class Chains:
@@ -149,6 +184,19 @@ class Chains:
         self._axes = cholesky @ rotation
         self._inverse_axes = np.linalg.inv(self._axes)
 
+    def restart_stranded(self, recent: Sequence[ChainState]) -> None:
+        """Moves the chains that lie in a negligible mode to where others are, here and in their `recent` states.
+
+        Many positives can also be put down to absurd test errors, and a chain that starts that way may never leave.
+        """
+        log_posterior = np.mean([state.log_posterior() for state in recent], axis=0)
+        margin = _STRANDED + _STRANDED_PER_GROUP * self._state.own.shape[-1]
+        is_stranded = log_posterior < log_posterior.max() - margin
+        sources = np.arange(len(is_stranded))
+        sources[is_stranded] = self._rng.choice(sources[~is_stranded], is_stranded.sum())
+        for state in (self._state, *recent):
+            state.take(state.of_chains(sources), is_stranded)
+
     def _crank_nicolson(self, scores: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Returns a proposal that leaves the standard normal distribution as it is."""
         steps = np.minimum(steps, _LONGEST_STEP)
@@ -158,6 +206,11 @@ class Chains:
         """Applies Metropolis's rule. A ratio that is no number is refused."""
         return log_ratio > -self._rng.standard_exponential(log_ratio.shape)
 
+    def _inflow(self) -> Inflow:
+        cohort = self._likelihood.cohort
+        missed = cohort.miss_chances(self._priors.inputs(self._state.shared, self._state.own))
+        return Inflow(missed.new, missed.hires.mean(axis=0), 1 - cohort.stays)
+
     def _propose_along_inflow(self) -> tuple[np.ndarray, np.ndarray]:
         """Returns own scores with the same inflow, and the log-ratio that the prior and the Jacobian add."""
         state = self._state
@@ -165,12 +218,9 @@ class Chains:
         shifts, deviations = self._priors.hyperparameters(state.shared)
         steps = self._rng.standard_normal(shape) * self._rng.uniform(0.5, 3.0, shape) * deviations.max(axis=0)
 
-        cohort = self._likelihood.cohort
-        missed = cohort.miss_chances(self._priors.inputs(state.shared, state.own))
-        inflow = Inflow(missed.new, missed.hires.mean(axis=0), 1 - cohort.stays)
         centres = self._pooled_centres + shifts
         before = state.own[: len(POOLED)]
-        logits, log_jacobian = inflow.along_level_curve(centres + deviations * before, steps)
+        logits, log_jacobian = self._inflow().along_level_curve(centres + deviations * before, steps)
         after = (logits - centres) / deviations
         log_ratio = log_jacobian + 0.5 * (before**2 - after**2).sum(axis=0)
         return np.vstack([after, state.own[len(POOLED) :]]), log_ratio
@@ -192,6 +242,32 @@ class Chains:
         state.log_likelihood[accepted] = moved.log_likelihood[accepted]
         state.true_positives[accepted] = moved.true_positives[accepted]
 
+    def _trade_risk_for_prevalence(self) -> None:
+        """Moves every group equally far along its level curve of the inflow, and the shared shifts with their mean.
+
+        Under heavy tails, either shift alone can explain many positives. This move jumps between those two modes.
+        """
+        state = self._state
+        priors = self._priors
+        shifts, deviations = priors.hyperparameters(state.shared)
+        before = state.own[: len(POOLED)]
+        logits = self._pooled_centres + shifts + deviations * before
+        steps = self._rng.uniform(-_LONGEST_TRADE, _LONGEST_TRADE, (len(state.shared), 1))
+        moved_logits, log_jacobian = self._inflow().along_level_curve(logits, steps)
+        moved_shifts = shifts + (moved_logits - logits).mean(axis=-1, keepdims=True)
+        after = (moved_logits - self._pooled_centres - moved_shifts) / deviations
+
+        t = shifts[..., 0].T / priors.options.shared_sd
+        moved_t = moved_shifts[..., 0].T / priors.options.shared_sd
+        shared = state.shared.copy()
+        shared[:, SHIFT_SCORES] = score_of_t(moved_t)
+        moved, _ = self._at_scores(shared, np.vstack([after, state.own[len(POOLED) :]]))
+
+        by_group = log_jacobian + 0.5 * (before**2 - after**2).sum(axis=0)
+        by_group += self._inverse_temperature * (moved.log_likelihood - state.log_likelihood)
+        log_ratio = by_group.sum(axis=1) + (log_t_density(moved_t) - log_t_density(t)).sum(axis=1)
+        state.take(moved, self._accepts(log_ratio))
+
     def _log_density(self, state: ChainState, position: np.ndarray) -> np.ndarray:
         """Returns each chain's log-posterior of its position, given its own scores, up to a constant."""
         prior = self._coordinates.log_jacobian(position, state.shared) - 0.5 * (state.shared**2).sum(axis=1)
@@ -208,23 +284,29 @@ class Chains:
 
         log_ratio = self._log_density(moved, proposed) - self._log_density(state, position)
         accepted = self._accepts(log_ratio + 0.5 * (after**2 - before**2).sum(axis=1))
-        state.shared[accepted] = moved.shared[accepted]
-        state.log_likelihood[accepted] = moved.log_likelihood[accepted]
-        state.true_positives[accepted] = moved.true_positives[accepted]
+        state.take(moved, accepted)
         if is_tuning:
             factor = np.exp(0.25 * (accepted.mean() - _TARGET_ACCEPTANCE))
             self._shared_step = float(np.clip(self._shared_step * factor, 0.05, 3.0))
 
+    def _drawn_shifts(self, departures: np.ndarray) -> np.ndarray:
+        """Returns new shifts, by a Gibbs step. Student's t is a normal with a gamma precision, which is drawn first."""
+        scale = self._priors.options.shared_sd
+        shifts, deviations = self._priors.hyperparameters(self._state.shared)
+        rate = (DEGREES_OF_FREEDOM + (shifts / scale) ** 2) / 2
+        prior_precision = self._rng.gamma((DEGREES_OF_FREEDOM + 1) / 2, 1 / rate) / scale**2
+        precision = prior_precision + departures.shape[-1] / deviations**2
+        drawn = departures.sum(axis=-1, keepdims=True) / deviations**2 / precision
+        drawn += self._rng.standard_normal(drawn.shape) / np.sqrt(precision)
+        return np.where(np.abs(drawn) < LARGEST_T * scale, drawn, shifts)
+
     def _move_hyperparameters(self) -> None:
-        """Draws the shifts from their normal conditional, and moves the deviations by a random walk."""
+        """Draws the shifts from their conditional, and moves the deviations by a random walk."""
         state = self._state
         priors = self._priors
         groups = state.own.shape[-1]
         departures = priors.departures(state.shared, state.own)
-        _, deviations = priors.hyperparameters(state.shared)
-        precision = 1 / priors.options.shared_sd**2 + groups / deviations**2
-        shifts = departures.sum(axis=-1, keepdims=True) / deviations**2 / precision
-        shifts += self._rng.standard_normal(shifts.shape) / np.sqrt(precision)
+        shifts = self._drawn_shifts(departures)
 
         squares = ((departures - shifts) ** 2).sum(axis=-1) / priors.median_deviations[:, None] ** 2
         log_sds = priors.log_deviation_sds[:, None]
@@ -239,7 +321,7 @@ class Chains:
             proposed = scores + step * self._rng.standard_normal(scores.shape)
             scores = np.where(self._accepts(log_density(proposed) - log_density(scores)), proposed, scores)
 
-        state.shared[:, SHIFT_SCORES] = shifts[..., 0].T / priors.options.shared_sd
+        state.shared[:, SHIFT_SCORES] = score_of_t(shifts[..., 0].T / priors.options.shared_sd)
         state.shared[:, DEVIATION_SCORES] = scores.T
         _, deviations = priors.hyperparameters(state.shared)
         state.own[: len(POOLED)] = (departures - shifts) / deviations
@@ -249,6 +331,8 @@ class Chains:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             self._move_own()
             self._move_shared(is_tuning)
+            if self._priors.lacks_hires:
+                self._trade_risk_for_prevalence()
         self._move_hyperparameters()
         return self._state.copy()
 
@@ -264,6 +348,8 @@ def _warm_up(chains: Chains, likelihood: Likelihood) -> None:
         chains.tune(inverse_temperature, recent)
         states = [chains.step(is_tuning=True) for _ in range(steps)]
         recent = states[steps // 3 :: 2]
+        if inverse_temperature == 1:
+            chains.restart_stranded(recent)
     chains.tune(1.0, recent)
 
 

@@ -5,16 +5,20 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from tbdist.model.description import Unit
+from tbdist.model.facility import COLUMNS
+from tbdist.model.notes import Doubt
 from tbdist.model.policies import GroupPolicy, Plan, Schedule
 from tbdist.reports import console
 from tbdist.reports.formats import Fixed, Format, number, percent
+from tbdist.reports.scope import HIGH_RISK, follows_cdc, high_burden_warnings
+from tbdist.reports.settings import Setting
 from tbdist.reports.table import Column
 from tbdist.reports.words import YEARLY_RISK, YOUR_RULE, break_even_cell, counted, listed, sentences
-from tbdist.tasks.fit.result import TOO_FEW, UNLIKE_OTHERS
+from tbdist.tasks.fit.result import CONFOUNDED, TOO_FEW, UNLIKE_OTHERS
 from tbdist.tasks.spread import Spread
 
 if TYPE_CHECKING:
-    from tbdist.tasks.fit.result import Fit, FittedGroup, Flag
+    from tbdist.tasks.fit.result import Fit, FittedGroup, Flag, PriorConflict
 
 NEAR_ZERO = 1e-4
 """An interval that reaches below this is shown from 0."""
@@ -50,6 +54,8 @@ def verdict(group: FittedGroup, today: GroupPolicy) -> str:
     """Says what becomes of a group's routine tests."""
     every = group.schedule.every
     every_today = today.every if isinstance(today, Schedule) else 1
+    if group.is_undecided:
+        return "Undecided: keep testing" if every_today else "Undecided"
     if not every:
         return "Stop" if every_today else "None, as now"
     if not every_today:
@@ -73,12 +79,14 @@ def verdict_cells(group: FittedGroup, today: GroupPolicy) -> dict[str, float | s
     }
 
 
-def trigger_words(group: FittedGroup, staff: int) -> str:
+def trigger_words(group: FittedGroup) -> str:
     if group.trigger == 0:
         return YOUR_RULE if group.is_required else "Already reached"
     if group.trigger is None:
         return "No count in one round would do"
-    return f"{counted(group.trigger, 'confirmed positive')} in {staff:,} {group.trigger_test} tests"
+    return (
+        f"{counted(group.trigger, 'confirmed positive')} in {group.round_size:,} {group.trigger_test} tests"
+    )
 
 
 def _where_tests_pay(fit: Fit) -> str:
@@ -87,15 +95,23 @@ def _where_tests_pay(fit: Fit) -> str:
     if not free:
         return ""
     paying = [group.name for group in free if group.schedule.every]
+    if undecided := [group.name for group in free if group.is_undecided]:
+        others = [group.name for group in free if not (group.schedule.every or group.is_undecided)]
+        return sentences(
+            f"By your log, routine tests pay in {listed(paying)}." if paying else "",
+            f"The fit cannot say whether routine tests pay in {listed(undecided)}, so test no less there for now.",
+            f"In {listed(others)}, test at hire and after exposures only." if others else "",
+        )
     are_all_free = len(free) == len(fit.groups)
     group = "group" if are_all_free else "other group"
     if len(paying) == len(free):
         return f"By your log, routine tests pay in every {group}."
     if paying:
         return f"By your log, routine tests pay in {listed(paying)}. Elsewhere, test at hire and after exposures only."
+    is_cdcs = follows_cdc(fit.facility, [each.schedule for each in free], bool(fit.flags))
     return (
         f"By your log, routine tests pay in no {group}. {'Test' if are_all_free else 'Test those'} at hire and after "
-        "an exposure only, as the CDC has advised since 2019."
+        f"an exposure only{', as the CDC has advised since 2019' if is_cdcs else ''}."
     )
 
 
@@ -138,6 +154,43 @@ def doubts(fit: Fit) -> list[str]:
             f"In {listed(weak)} the log cannot pin the risk down, so it is mostly prior: it leans on what was assumed."
         )
     return parts
+
+
+def _conflict_words(fit: Fit, conflict: PriorConflict) -> str:
+    meaning = Setting.of(
+        f"groups.all.{conflict.key}" if conflict.key in COLUMNS else conflict.key
+    ).description.meaning
+    where = "" if len(conflict.groups) == len(fit.groups) else f" in {listed(conflict.groups)}"
+    return (
+        f"“{meaning}” ({conflict.key}){where} was taken to be about {percent(conflict.assumed)}, and the log puts "
+        f"it at {percent(conflict.fitted)}."
+    )
+
+
+def overruling_warnings(fit: Fit) -> list[Doubt]:
+    """Returns what must be read before the advice: where the priors fail, and where the model does."""
+    warnings = []
+    if fit.conflicts:
+        warnings.append(
+            sentences(
+                "Warning: your log contradicts what was assumed.",
+                *(_conflict_words(fit, conflict) for conflict in fit.conflicts),
+                "Check the log. If it is right, state values that suit your hospital, and fit again.",
+            )
+        )
+    if confounded := [group.name for group in fit.groups if group.doubt == CONFOUNDED]:
+        warnings.append(
+            f"Warning: in {listed(confounded)} the log cannot tell a high risk at work from many hires who were "
+            "infected already. More results of tests at hire would tell them apart."
+        )
+    warnings += high_burden_warnings(fit.facility)
+    if undecided := [group for group in fit.groups if group.is_undecided]:
+        text = f"Warning: do not end routine tests in {listed(group.name for group in undecided)} on these figures."
+        if risky := [group.name for group in undecided if group.base_risk.high > HIGH_RISK]:
+            where = "there" if len(risky) == len(undecided) else f"in {listed(risky)}"
+            text += f" The log does not rule out a risk of over {HIGH_RISK:.0%} a year {where}."
+        warnings.append(text)
+    return [Doubt(warning) for warning in warnings]
 
 
 def flag_sentence(flag: Flag) -> str:

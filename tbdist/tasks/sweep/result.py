@@ -297,13 +297,13 @@ class SweepResult:
         return replace(experiment, inputs=fitted_inputs(experiment.inputs, fit))
 
     def flag_warnings(self) -> list[Caution]:
-        """Returns a warning for each part of a testing log that the model cannot explain, in any job."""
-        fits = [result.fit for result in self.results if result.fit and result.fit["flags"]]
+        """Returns a warning for each part of a testing log that the model or its priors cannot explain."""
+        fits = [result.fit for result in self.results if result.fit]
         if not fits:
             return []
-        from tbdist.tasks.with_log import flag_cautions
+        from tbdist.tasks.with_log import sweep_cautions
 
-        return flag_cautions(fits)
+        return sweep_cautions(fits)
 
     def _with_swept_values(self, jobs: Sequence[int], *parts: pa.Table) -> pa.Table:
         """Returns the parts side by side, after the number and the swept values of each row's job."""

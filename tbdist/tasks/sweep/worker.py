@@ -27,7 +27,7 @@ from tbdist.tasks.sweep.solves import GroupSolve, optimum_of
 
 @dataclass(frozen=True)
 class SharedFit:
-    """A fit's posterior, and the `inputs` and `flags` of its record. None of them depends on a price."""
+    """A fit's posterior, and the `inputs`, `flags` and `warnings` of its record. None of them depends on a price."""
 
     draws: dict[str, np.ndarray]
     convergence: tuple
@@ -142,5 +142,8 @@ def run_fit(engine: Engine, job: Job) -> SharedFit:
     fit, (draws, convergence) = fit_with_posterior(with_enough_draws(job.as_stated()), Progress())
     record = fit_record(fit)
     return SharedFit(
-        draws, convergence, {key: record[key] for key in ("inputs", "flags")}, convergence.has_converged
+        draws,
+        convergence,
+        {key: record[key] for key in ("inputs", "flags", "warnings")},
+        convergence.has_converged,
     )

@@ -1,0 +1,112 @@
+"""The words of a testing log, in either of its forms: groups, tests, reasons and results."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+from tbdist.inputs.cells import Cell, folded, loose, text_of, words_of
+from tbdist.inputs.parsing import Vocabulary
+from tbdist.inputs.totals import name_in
+from tbdist.model.catalogue import BLOOD, SKIN, Catalogue
+from tbdist.model.history import EXPOSURE, HIRE, ROUTINE
+
+REPEAT = "repeat"
+"""As a single test's reason: it follows another, whose reason holds."""
+POSITIVE = "positive"
+NEGATIVE = "negative"
+INCONCLUSIVE = "inconclusive"
+NOT_READ = "not_read"
+RESULTS = (POSITIVE, NEGATIVE, INCONCLUSIVE, NOT_READ)
+IGNORE = "ignore"
+"""As the meaning that a user gives to a word: its rows are no tests for infection."""
+
+_USUAL_TEST_WORDS = {
+    SKIN: "skin|ppds?|tsts?|mantoux|tuberculin|tubersol|aplisol|purified protein derivative",
+    BLOOD: "blood|igras?|bamt|qft(?:g|git|plus)?|quantiferon|t ?spot(?:tb)?|elispot|interferon",
+}
+_TEST_FILLER = (
+    "tests?|testing|tb|tbtm|gold|plus|in tube|g|git|gamma|γ|release|assay|draw|(?:one|two|1|2) ?step"
+)
+_FIRST_STEP = "step ?(?:1|one)|(?:1st|first) step"
+_SECOND_STEP = "step ?(?:2|two)|(?:2nd|second) step"
+_REPEATED = f"repeat(?:ed)?|re ?test|re ?draw|confirm(?:ation|atory)?|follow ?up|{_SECOND_STEP}"
+
+_REASON_WORDS = {
+    HIRE: "(?:new ?)?hires?|hiring|new (?:employees?|staff|starters?)|baseline|initial|entry|on ?boarding"
+    "|pre ?(?:employment|placement|hire)|post offer",
+    ROUTINE: "routine|annual(?:ly)?|yearly|periodic|serial|regular|surveillance|biennial|triennial",
+    EXPOSURE: "(?:post ?|after )?exposures?(?: follow ?up)?|exposed|contacts?(?: investigations?| tracing)?",
+}
+_REASON_FILLER = "tests?|testing|screen|screenings?|rounds?|tb|at|on|upon|exam"
+REASONS_OF_COUNTS = Vocabulary(_REASON_WORDS, _REASON_FILLER)
+_REASONS_OF_TESTS = Vocabulary(
+    _REASON_WORDS | {REPEAT: _REPEATED}, f"{_REASON_FILLER}|{_FIRST_STEP}|(?:two|2) ?step"
+)
+
+_RESULTS = Vocabulary(
+    {
+        NOT_READ: "(?:not|never|un) ?read|no (?:show|reading)|missed(?: read(?:ing)?)?|(?:did not|failed to) return",
+        NEGATIVE: "neg(?:ative)?|(?:non|not) ?reactive|not detected|no induration",
+        POSITIVE: "pos(?:itive)?|reactive|detected",
+        INCONCLUSIVE: "inconclusive|indeterminate|indeterm|indet|ind|borderline|equivocal|invalid",
+    },
+    filler="results?|tests?|tb|induration",
+)
+_MILLIMETRES = re.compile(
+    r"(?<![\w.,])([<>≤≥]=?)? ?(\d\d?(?:[.,]\d+)?) ?(?:mm|millimet(?:er|re)s?)?(?![\w.,])"
+)
+
+
+def vocabulary_of_tests(catalogue: Catalogue, *, has_steps: bool = False) -> Vocabulary:
+    """Returns the words for a facility's tests. Only a single test may be called a step or a repeat."""
+    # A name such as "qft" must be tried before the usual words, which hold it too.
+    names = sorted(catalogue.test_names, key=_USUAL_TEST_WORDS.__contains__)
+    patterns = {name: _USUAL_TEST_WORDS.get(name, " ".join(words_of(name))) for name in names}
+    return Vocabulary(patterns, f"{_TEST_FILLER}|{_FIRST_STEP}|{_REPEATED}" if has_steps else _TEST_FILLER)
+
+
+def reason_of_test(cell: Cell) -> str | None:
+    """Returns a single test's reason, or None if it is not understood. "Exposure baseline" is an exposure."""
+    phrase = _REASONS_OF_TESTS.parse(cell)
+    meanings = [meaning for meaning in phrase.meanings if meaning != REPEAT] or phrase.meanings
+    if phrase.unknown:
+        return None
+    if set(meanings) == {EXPOSURE, HIRE}:
+        return EXPOSURE
+    return meanings[0] if len(meanings) == 1 else None
+
+
+def result_in_words(cell: Cell) -> str | None:
+    """Returns the result that a cell names, as "Negative (0 mm)" does."""
+    return _RESULTS.meaning(_MILLIMETRES.sub(" ", folded(text_of(cell))))
+
+
+def millimetre_range(cell: Cell) -> tuple[float, float] | None:
+    """Returns the least and the most induration that a cell such as "12 mm" or "<5" allows."""
+    match = _MILLIMETRES.fullmatch(folded(text_of(cell)).removesuffix("induration").strip())
+    if not match:
+        return None
+    sign = match[1]
+    size = float(match[2].replace(",", "."))
+    if not sign:
+        return size, size
+    if sign == "<":
+        return 0.0, size - 0.01
+    return (0.0, size) if sign[0] in "<≤" else (size, float("inf"))
+
+
+class GroupNames:
+    """Finds the facility's group that a cell names. Case and punctuation are free, unless two names need them."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = set(names)
+        self._names_by_loose = defaultdict(list)
+        for name in names:
+            self._names_by_loose[loose(name)].append(name)
+
+    def find(self, cell: Cell) -> str | None:
+        name = name_in(cell)
+        if name in self._names:
+            return name
+        alike = self._names_by_loose.get(loose(name), [])
+        return alike[0] if len(alike) == 1 else None
