@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import tbdist
-from docs import clinical, counts, reference, settings, worked
+from docs import clinical, counts, example, reference, settings, worked
 from docs.rendering import DOCS, render
 from tbdist.model.catalogue import SKIN
 from tbdist.model.policies import PAPER_TABLE, SKIN_YEARLY
@@ -82,6 +82,7 @@ _PARTS: dict[str, Callable[[], None]] = {
     "api": partial(_write_page, "api.md", reference.page),
     "clinical": partial(_write_page, "clinical.md", clinical.page),
     "counts": partial(_write_page, "counts.md", counts.page),
+    "example": partial(example.write, DOCS.parent / "examples/hospital"),
     "presets": _presets,
     "settings": partial(_write_page, "settings.md", settings.page),
     "worked": _worked_analyses,

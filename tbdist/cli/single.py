@@ -18,7 +18,7 @@ from tbdist.experiment.optimum import checkpoint_in
 from tbdist.experiment.settings import experiment_from, located, section
 from tbdist.inputs import write_template
 from tbdist.inputs.log.options import HistoryOptions
-from tbdist.inputs.log.template import write_log_template
+from tbdist.inputs.log.template import write_log_template, write_records_example
 from tbdist.inputs.workforce import FacilityOptions
 from tbdist.parallel.options import EngineOptions, node_name
 from tbdist.parallel.runtime import Runtime
@@ -36,12 +36,14 @@ def conclude(outcome: Outcome, folder: Path) -> None:
 
 
 def _write_template(settings: dict[str, Any], working_folder: Path) -> None:
-    """Writes an empty testing log if `history.file` is set, and otherwise a table of groups."""
+    """Writes an empty log and example records if `history.file` is set, and otherwise a table of groups."""
     if log := section(settings, "history", HistoryOptions).file:
         experiment = experiment_from(settings | {"history": {}}, working_folder, TASK_SECTIONS)
         path = located(working_folder, log)
         write_log_template(path, experiment.facility, experiment.today)
+        example = write_records_example(path, experiment.facility, experiment.today)
         print("Fill in your counts, then run the same command with task=fit.")
+        print(f"Or give it a row for each test, as in the simulated {example.name} beside it.")
     else:
         name = section(settings, "facility", FacilityOptions).file or "groups.csv"
         path = located(working_folder, name)

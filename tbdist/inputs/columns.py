@@ -137,7 +137,10 @@ def _parse(text: str, separator: str, width: int, most_rows: int) -> tuple[pa.Ta
         # With threads, the rows that are set aside would have no numbers.
         pa.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK_BYTES),
         pa.csv.ParseOptions(
-            separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+            delimiter=separator,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
         ),
         pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
     )

@@ -131,9 +131,9 @@ def _layout_of(file: OpenedFile, where: str, names: Sequence[str], options: Hist
 
     of_counts = own_columns(counts, RECORDS)
     of_records = own_columns(RECORDS, counts) & set(RECORDS.required)
-    if of_counts >= {"tested", "positive"} or len(of_counts) > max(len(of_records), 1):
+    if of_counts >= {"tested", "positive"} or (of_counts & {"year", "tested"} and len(of_records) < 2):
         return counts
-    if len(of_records) > 1 or (of_records and not of_counts):
+    if len(of_records) > 1:
         return RECORDS
     # The first record may have passed for a header, so nothing of it is quoted.
     raise InputError(

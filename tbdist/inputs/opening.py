@@ -49,7 +49,12 @@ class OpenedFile:
         sheets = [sheet for sheet in self._sheets if sheet.is_visible]
         if self._is_workbook and sheet_name is not None:
             sheets = [_named_sheet(self._sheets, layout, self._where, sheet_name)]
-        return max((_columns_of_sheet(sheet, layout) for sheet in sheets), key=len, default=set())
+        found = []
+        for header in filter(None, (_find_header(sheet.head, layout) for sheet in sheets)):
+            matches = (layout.match(heading.removeprefix("#")) for heading in _headings(header).values())
+            counts = {match.column for match in matches if match and match.column in layout.counts}
+            found.append(_columns_of_line(header, layout) | counts)
+        return max(found, key=len, default=set())
 
     def sheet_for(self, layout: Layout, name: str | None, findings: Findings) -> tuple[Sheet, str]:
         """Returns the sheet that holds the table, and what messages call it."""

@@ -77,7 +77,7 @@ def _flag_cautions(fits: Iterable[FitRecord]) -> list[Caution]:
 
 def sweep_cautions(fits: Sequence[FitRecord]) -> list[Caution]:
     """Returns the warnings of the first of a sweep's fits that has any, and then the flags of all."""
-    warnings = next((fit["warnings"] for fit in fits if fit.get("warnings")), [])
+    warnings: list[str] = next((fit["warnings"] for fit in fits if fit.get("warnings")), [])
     flagged = [fit for fit in fits if fit["flags"]]
     return [*map(Doubt, warnings), *(_flag_cautions(flagged) if flagged else ())]
 

@@ -1,4 +1,4 @@
-"""Writes an empty testing log for a facility's groups."""
+"""Writes an empty log of counts for a facility's groups, and an example of records of single tests."""
 
 import io
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tbdist.errors import InputError
 from tbdist.inputs.files import StrPath, csv_text, write_new
+from tbdist.inputs.log.words import REPEAT
 from tbdist.inputs.template import comment_row
 from tbdist.inputs.totals import cell_for
 from tbdist.model.catalogue import NO_TEST
@@ -14,6 +15,7 @@ from tbdist.model.facility import Facility
 from tbdist.model.history import EXPOSURE, HIRE, LOG_COLUMNS, LOG_COUNTS, REASONS, ROUTINE
 from tbdist.model.policies import GroupPolicy
 
+RECORDS_EXAMPLE = "records_example.csv"
 _YEARS = 5
 
 
@@ -26,6 +28,45 @@ def write_log_template(path: StrPath, facility: Facility, today: Sequence[GroupP
     rows = [*guide, list(LOG_COLUMNS), *_empty_rows(facility, today)]
     data = _as_csv(rows) if suffix == ".csv" else _as_workbook(rows, header_number=len(guide) + 1)
     write_new(path, data, "history.file")
+
+
+def write_records_example(log: Path, facility: Facility, today: Sequence[GroupPolicy]) -> Path:
+    """Writes a few invented records beside a new log, unless that file exists. Returns its path."""
+    path = log.with_name(RECORDS_EXAMPLE)
+    guide = [
+        "An example of records with a row for each test. It is simulated: these people do not exist.",
+        "Give your own export as history.file in place of counts. Other columns and any order of rows are fine.",
+        "With a roster that has the same ids you need neither group nor reason.",
+        "Keep second steps and repeats as rows. A skin test's result may be in millimetres.",
+    ]
+    header = ["id", "date", "test", "result", "reason", "group"]
+    rows = [*map(comment_row, guide), header, *_example_rows(facility, today[0])]
+    if not path.exists():
+        write_new(path, _as_csv(rows), "history.file")
+    return path
+
+
+def _example_rows(facility: Facility, policy: GroupPolicy) -> list[list[str]]:
+    """Returns a hire, a positive that is not confirmed, a test that is taken again, and an exposure."""
+    catalogue = facility.catalogue
+    usual = catalogue.test(getattr(policy, "hire_test", facility.exposure.test))
+    second = usual.name if usual.confirm == NO_TEST else usual.confirm
+    negative, positive, unclear = (
+        ("0 mm", "12 mm", "not read") if usual.has_reading else ("neg", "pos", "borderline")
+    )
+    tests = [
+        ("E001", "02-03", usual.name, negative, HIRE),
+        ("E002", "03-10", usual.name, positive, ROUTINE),
+        ("E002", "03-17", second, "negative", REPEAT),
+        ("E003", "03-11", usual.name, unclear, ROUTINE),
+        ("E003", "03-25", usual.name, negative, ROUTINE),
+        ("E004", "08-04", facility.exposure.test, "negative", EXPOSURE),
+        ("E004", "10-06", facility.exposure.test, "positive", EXPOSURE),
+    ]
+    if usual.is_two_step:
+        tests.insert(1, ("E001", "02-17", usual.name, negative, HIRE))
+    year = date.today().year - 1
+    return [[person, f"{year}-{day}", *rest, cell_for(facility.names[0])] for person, day, *rest in tests]
 
 
 def _guide(facility: Facility) -> list[str]:

@@ -78,7 +78,7 @@ def _add_verdicts(page: Page, fit: Fit, today: Plan) -> None:
     page.table("verdicts", columns, rows, _UNFOLDED_GROUPS)
     page.text(
         "Routine tests pay where they save more than they cost, with staff time and health priced in.",
-        "The last two columns count confirmed positives in one more round, as large as the group's last. The first weighs",
+        "The last two columns count confirmed positives in one more round like the group's last. The first weighs",
         "that round with the whole log, so it takes many to show a lasting rise in risk. An outbreak shows far",
         "sooner: the last is a count that chance alone reaches in under 1% of rounds.",
         exposure_sentence(fit.facility),

@@ -15,6 +15,7 @@ from tbdist.experiment.experiment import Experiment
 from tbdist.model.catalogue import Catalogue
 from tbdist.model.description import Unit
 from tbdist.model.limits import LIMITED_MEASURES
+from tbdist.model.notes import Caution
 from tbdist.reports.analysts import add_for_analysts, add_omissions
 from tbdist.reports.blocks import Picture
 from tbdist.reports.formats import COUNT, MONEY, NUMBER, Fixed, Format, money
@@ -239,6 +240,7 @@ def study_page(study: Study, experiment: Experiment, engine: Engine | None = Non
     _add_solver(page, study)
     _add_simulation(page, study)
     add_for_analysts(page, facility, experiment.inputs)
-    add_inputs(page, experiment.inputs, experiment.notes)
+    cautions = [note for note in study.comparison.notes if isinstance(note, Caution)]
+    add_inputs(page, experiment.inputs, [*experiment.notes, *cautions])
     add_omissions(page, facility)
     return page

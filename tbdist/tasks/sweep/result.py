@@ -182,7 +182,9 @@ class JobResult:
             schedule=tuple((row["hire_test"], row["staff_test"], row["every"]) for row in schedule),
             policies=tuple(policies),
             figures=figures,
-            fit={key: summary["fit"][key] for key in ("inputs", "flags")} if "fit" in summary else None,
+            fit={key: summary["fit"].get(key, []) for key in ("inputs", "flags", "warnings")}
+            if "fit" in summary
+            else None,
         )
 
     @classmethod
