@@ -125,7 +125,7 @@ def _employees(rng: np.random.Generator) -> Iterator[Employee]:
                 hired = left + timedelta(int(rng.integers(1, 30)))
 
 
-def write(folder: Path, seed: int = 0) -> None:
+def write(folder: Path, seed: int = 6) -> None:
     """Writes roster.csv and records.csv."""
     rng = np.random.default_rng(seed)
     employees = sorted(_employees(rng), key=lambda employee: employee.hired)

@@ -203,6 +203,16 @@ class _RecordReader:
             )
 
 
+def _check_length_quickly(columns: Columns) -> None:
+    """Refuses too many rows that plainly are records, before any cell is parsed."""
+    if len(columns.numbers) > columns.table.layout.max_rows:
+        is_filled = pc.and_(
+            pc.match_substring_regex(columns["date"], r"\d"), pc.not_equal(columns["test"], "")
+        )
+        is_plain = pc.and_not(is_filled, pc.starts_with(columns.by_position[0], "#"))
+        columns.table.check_length(is_plain.true_count)
+
+
 def read_tests(
     columns: Columns,
     names: Sequence[str],
@@ -211,6 +221,7 @@ def read_tests(
     catalogue: Catalogue,
 ) -> tuple[SingleTests, dict[str, int]]:
     """Returns the tests that can be used, and how many other records there are, by the cause."""
+    _check_length_quickly(columns)
     reader = _RecordReader(columns, options, catalogue)
     is_record = reader.records()
     owners = owners_of(columns, reader.day, names, staff)

@@ -3,7 +3,7 @@
 A step has three Metropolis-within-Gibbs moves. Every group's own scores move, and are accepted group by group.
 The shared scores move with the groups' own held. Then the hyperparameters move with the groups' inputs held, which
 needs no likelihood. The first two propose by preconditioned Crank–Nicolson, with steps sized by the Fisher information.
-Where the log lacks hires, a fourth move trades risk for prevalence in all groups at once.
+Where the log lacks hires, two more moves pass between a high risk, a high prevalence and many false positives.
 """
 
 import math
@@ -273,6 +273,24 @@ class Chains:
         prior = self._coordinates.log_jacobian(position, state.shared) - 0.5 * (state.shared**2).sum(axis=1)
         return self._inverse_temperature * state.log_likelihood.sum(axis=1) + prior
 
+    def _leap(self) -> None:
+        """Moves one shared shift and its deviation by a random walk of any length, at the same sums of positives.
+
+        A shift is tightly held where its input is high, and free where it is low. The tuned steps suit only the first.
+        """
+        state = self._state
+        position = self._position(state)
+        count = len(position)
+        steps = self._rng.standard_normal((count, 1)) * self._rng.lognormal(-0.7, 0.8, (count, 1))
+        steps = steps * (self._rng.integers(len(POOLED), size=(count, 1)) == np.arange(len(POOLED)))
+        proposed = position.copy()
+        proposed[:, SHIFT_SCORES] += steps
+        proposed[:, DEVIATION_SCORES] -= steps * self._rng.uniform(0, 2, (count, 1))
+        moved, _ = self._at_position(proposed, state.own)
+        state.take(
+            moved, self._accepts(self._log_density(moved, proposed) - self._log_density(state, position))
+        )
+
     def _move_shared(self, is_tuning: bool) -> None:
         state = self._state
         position = self._position(state)
@@ -333,6 +351,7 @@ class Chains:
             self._move_shared(is_tuning)
             if self._priors.lacks_hires:
                 self._trade_risk_for_prevalence()
+                self._leap()
         self._move_hyperparameters()
         return self._state.copy()
 
