@@ -65,7 +65,7 @@ def plausible_limits(seed: int, facility: Facility) -> tuple[Limits, bool]:
         case "current":
             return Limits(**dict.fromkeys(names, "current")), True
         case "schedule":
-            used = tbdist.evaluate(facility, _one_of(rng, *standard_schedules(facility.catalogue))).per_year
+            used = tbdist.evaluate(facility, _one_of(rng, *standard_schedules(facility))).per_year
             room = _one_of(rng, 1.01, 1.1, 2)
             return Limits(**{name: room * getattr(used, LIMITED_MEASURES[name]) for name in names}), True
     return Limits(**{name: _one_of(rng, "50%", "80%", "current", "200%") for name in names}), False

@@ -47,7 +47,8 @@ def name_of_test_or_none(value: Any) -> str:
 def _pairs_in_order_of_codes() -> tuple[tuple[int, int], ...]:
     """Codes are public and stored. The paper's six come first, and each further test adds its own at the end."""
     papers = itertools.product((1, 2), (0, 1, 2))
-    every_pair = itertools.product(range(len(BUILT_IN_NAMES) + MOST_NAMED_TESTS), repeat=2)
+    indices = range(len(BUILT_IN_NAMES) + MOST_NAMED_TESTS)
+    every_pair = itertools.product(indices, indices)
     return tuple(dict.fromkeys([*papers, *sorted(every_pair, key=max)]))
 
 

@@ -174,7 +174,7 @@ def catalogue_of(tests: Mapping[str, NamedTest], confirm: Confirmation) -> Catal
 
 def fallbacks_of(tests: Mapping[str, NamedTest]) -> dict[str, str]:
     """Returns, for each number of a named test, the key of the one that holds where it is unstated."""
-    fallbacks = {}
+    fallbacks: dict[str, str] = {}
     for name, stated in tests.items():
         if name not in BUILT_IN_TESTS:
             like = BUILT_IN.test(str(stated.like))

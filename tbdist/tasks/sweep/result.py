@@ -187,7 +187,9 @@ class JobResult:
             schedule=tuple((row["hire_test"], row["staff_test"], row["every"]) for row in schedule),
             policies=tuple(policies),
             figures=figures,
-            fit={key: summary["fit"][key] for key in ("inputs", "flags")} if "fit" in summary else None,
+            fit={key: summary["fit"].get(key, []) for key in ("inputs", "flags", "warnings")}
+            if "fit" in summary
+            else None,
         )
 
     @classmethod
@@ -306,13 +308,13 @@ class SweepResult:
         return replace(experiment, inputs=fitted_inputs(experiment.inputs, fit))
 
     def flag_warnings(self) -> list[Caution]:
-        """Returns a warning for each part of a testing log that the model cannot explain, in any job."""
-        fits = [result.fit for result in self.results if result.fit and result.fit["flags"]]
+        """Returns a warning for each part of a testing log that the model or its priors cannot explain."""
+        fits = [result.fit for result in self.results if result.fit]
         if not fits:
             return []
-        from tbdist.tasks.with_log import flag_cautions
+        from tbdist.tasks.with_log import sweep_cautions
 
-        return flag_cautions(fits)
+        return sweep_cautions(fits)
 
     def _with_swept_values(self, jobs: Sequence[int], *parts: pa.Table) -> pa.Table:
         """Returns the parts side by side, after the number and the swept values of each row's job."""
