@@ -30,15 +30,42 @@ IN_TALLY = {name: name for name in MEASURES[3:8]} | {"undetected": "missed", "bu
 HEALTHY, NEW, OLD = "healthy", "new", "old"
 
 
+def offered(facility):
+    return list(dict.fromkeys([*HIRE_TESTS, *facility.tests]))
+
+
+def trait(facility, group, test, name):
+    """One of a test's settings in a group, as the definition of named tests gives it."""
+    stated = facility.tests.get(test)
+    like = stated.like if stated and stated.like else test
+    for value in (dict(group.test_errors).get(f"{test}_{name}"), getattr(stated, name, None)):
+        if value is not None:
+            return value
+    confirm = getattr(facility.confirm, like)
+    return {
+        "like": like,
+        "price": facility.cost.cs if like == "skin" else facility.cost.cb,
+        "minutes": getattr(facility.clinic, f"{like}_minutes"),
+        "fp": getattr(group, f"{like}_fp"),
+        "fn": getattr(group, f"{like}_fn"),
+        "two_step": like == "skin",
+        "confirm": test if confirm == like else confirm,
+        "inconclusive": 0.0,
+    }[name]
+
+
 def _paths(facility, group, test, steps, infected, comes=1.0):
     """Each way that one screening can go: (chance, tests taken, positive)."""
 
     def positive(name):
-        return 1 - getattr(group, f"{name}_fn") if infected else getattr(group, f"{name}_fp")
+        return 1 - trait(facility, group, name, "fn") if infected else trait(facility, group, name, "fp")
 
     if test == "none":
         return [(1.0, (), False)]
-    paths, second = [((1 - positive(test)) ** steps, (test,) * steps, False)], getattr(facility.confirm, test)
+    paths, second = (
+        [((1 - positive(test)) ** steps, (test,) * steps, False)],
+        trait(facility, group, test, "confirm"),
+    )
     for step in range(steps):
         chance, taken = (1 - positive(test)) ** step * positive(test), (test,) * (step + 1)
         if second == "none":
@@ -55,7 +82,13 @@ def _lives(facility, group, test, status, is_hire):
     """Each way that a year on staff can go: (chance, the exposure's screening, the other screening)."""
     infected = status != HEALTHY
     if is_hire:
-        paths = _paths(facility, group, test, 2 if test == "skin" else 1, infected)
+        paths = _paths(
+            facility,
+            group,
+            test,
+            2 if test != "none" and trait(facility, group, test, "two_step") else 1,
+            infected,
+        )
         return [(chance, ((), False), own) for chance, *own in paths]
     exposed, lives = group.traced if status == NEW else group.exposure_rate, []
     for chance, *exposure in _paths(facility, group, facility.exposure.test, 1, infected, exposed):
@@ -84,11 +117,17 @@ def _cases(disease, status, arrives, found_early, found):
 def _measures(facility, group, status, is_hire, exposure, other):
     clinic, cost, disease = facility.clinic, facility.cost, facility.disease
     taken, xrays, infected = exposure[0] + other[0], int(exposure[1]) + int(other[1]), status != HEALTHY
-    skins, bloods = taken.count("skin"), taken.count("blood")
-    skin_visits = 2 * skins / (1 - clinic.missed_reading)
-    hours = (skin_visits * clinic.skin_minutes + bloods * clinic.blood_minutes) / 60
-    extra_hours = ((skin_visits + bloods) * clinic.wait_minutes + xrays * clinic.xray_minutes) / 60
-    cash, missed = skins * cost.cs + bloods * cost.cb + xrays * cost.cx, infected and not xrays
+    hours = extra_hours = cash = 0.0
+    for test in taken:
+        like, price, minutes, inconclusive = (
+            trait(facility, group, test, name) for name in ("like", "price", "minutes", "inconclusive")
+        )
+        visits = (2 / (1 - clinic.missed_reading) if like == "skin" else 1) / (1 - inconclusive)
+        hours += visits * minutes / 60
+        extra_hours += visits * clinic.wait_minutes / 60
+        cash += price / (1 - inconclusive)
+    extra_hours += xrays * clinic.xray_minutes / 60
+    cash, missed = cash + xrays * cost.cx, infected and not xrays
     treatments = xrays * disease.uptake * (infected or disease.treat_false_positives)
     when = _cases(disease, status, is_hire or status == NEW, exposure[1], xrays) if infected else (0, 0, 0)
     cases = (
@@ -188,23 +227,43 @@ class Oracle(Mdp):
 
     def __init__(self, facility, group):
         states = list(np.ndindex(group.max_new + 1, group.max_current + 1, group.max_undetected + 1))
-        actions = list(itertools.product(HIRE_TESTS, STAFF_TESTS))
+        tests = offered(facility)
+        hire_tests = tests if group.hire_test_required else [*tests, "none"]
+        actions = list(itertools.product(hire_tests, ["none", *tests]))
         years = [[year(facility, group, *s, action, own_share(*s)) for s in states] for action in actions]
         transitions = [[np.kron(hires(group), chances.ravel()) for chances, _ in row] for row in years]
-        start = np.array([hires(group)[x] * (y == group.headcount and u == 0) for x, y, u in states])
+        infected = group.headcount * group.staff_prevalence
+        start = np.array(
+            [
+                hires(group)[x] * (y + u == group.headcount) * max(1 - abs(u - infected), 0)
+                for x, y, u in states
+            ]
+        )
         measures = [[expected for _, expected in row] for row in years]
         super().__init__(states, actions, transitions, measures, start, facility.discount)
         self.survival = survival(facility, group)
+        # Those who start infected bring their later cases, whatever is done.
+        disease = facility.disease
+        onward = infected * disease.progression * (disease.years_left is not None)
+        cases = onward / (1 - facility.discount * self.survival)
+        cost = cases * (disease.active_cost + disease.case_qalys * facility.cost.qaly)
+        once = {
+            "cost": cost,
+            "active_cases": cases,
+            "qalys_lost": cases * disease.case_qalys,
+            "cases_onward": onward,
+        }
+        self.once = np.array([once.get(name, 0.0) for name in MEASURES])
         self.allowed = [
             k for k, action in enumerate(actions) if set(action) <= {"none", *group.allowed_tests}
         ]
 
     def best(self):
-        return self.optimum(self.allowed)
+        return self.optimum(self.allowed) + self.once[0]
 
     def evaluate(self, policy):
         """The discounted measures of one of the product's policies or mixtures, by name."""
-        total = np.zeros(len(MEASURES))
+        total = self.once.copy()
         for weight, pure in zip(
             getattr(policy, "weights", [1.0]), getattr(policy, "policies", [policy]), strict=True
         ):
@@ -218,7 +277,7 @@ class Oracle(Mdp):
         mass, every, rows = self.start, np.arange(len(self.states)), []
         for t in range(1, years + 1):
             chosen = [self.actions.index(tuple(policy.action(*s, year=t))) for s in self.states]
-            rows.append(mass @ self.measures[chosen, every])
+            rows.append(mass @ self.measures[chosen, every] + self.once * (t == 1))
             mass = mass @ self.transitions[chosen, every]
         counts = dict(zip(MEASURES, np.transpose(rows), strict=True))
         onward = np.convolve(counts["cases_onward"], self.survival ** np.arange(years))[:years]

@@ -9,7 +9,7 @@ published:
   cost.cs: Medicare's fee for CPT 86580, from the economic methods of Tabby2, github.com/PPML/tabby2
   cost.cb: Medicare's fee for CPT 86480, from the economic methods of Tabby2
   cost.cx: Medicare's fee for CPT 71046, from the economic methods of Tabby2
-  cost.qaly: Vanness and others 2021, doi 10.7326/M20-1392; $104,000, rounded
+  cost.qaly: Vanness and others 2021, doi 10.7326/M20-1392; 104,000 US dollars, rounded
   skin_fp: Doan and others 2017, PMC5705142; 21% with BCG, and the middle of 0 to 1% without
   skin_fn: Doan and others 2017; sensitivity 84%
   blood_fp: Doan and others 2017; T-SPOT.TB specificity 97%

@@ -27,7 +27,7 @@ disease.active_cost:
    reason: A health worker's case also brings a contact investigation}
 disease.treatment_cost:
   {distribution: triangular, low: 0.85, high: 1.6, relative: true,
-   reason: The CDC's regimens cost $355 to $648}
+   reason: The CDC's regimens cost 355 to 648 US dollars}
 disease.uptake:
   {distribution: triangular, low: 0.4, high: 2.2, relative: true,
    reason: "It depends on the programme, and may be far higher after a recent infection"}
@@ -38,7 +38,7 @@ confirm.false_repeat:
   {distribution: lognormal, low: 0.4, high: 2.5, relative: true,
    reason: A repeat within weeks need not agree as one after six months does}
 cost.qaly:
-  {range: [0.5, 2], relative: true, search: [0.1, 100], reason: "The source gives $51,000 to $209,000"}
+  {range: [0.5, 2], relative: true, search: [0.1, 100], reason: "The source gives 51,000 to 209,000 US dollars"}
 cost.cs:
   {distribution: gamma, mean: 1, sd: 0.3, relative: true, reason: &fee A hospital's cost is not Medicare's fee}
 cost.cb:

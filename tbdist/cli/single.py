@@ -15,11 +15,10 @@ from tbdist.cli.terminal import Terminal, process_seconds
 from tbdist.errors import TbdistError
 from tbdist.experiment.jobs import Outcome, SweepOptions
 from tbdist.experiment.optimum import checkpoint_in
-from tbdist.experiment.settings import experiment_from, located, section
+from tbdist.experiment.settings import experiment_from, facility_options, located, section
 from tbdist.inputs import write_template
 from tbdist.inputs.log.options import HistoryOptions
 from tbdist.inputs.log.template import write_log_template, write_records_example
-from tbdist.inputs.workforce import FacilityOptions
 from tbdist.parallel.options import EngineOptions, node_name
 from tbdist.parallel.runtime import Runtime
 from tbdist.reports.direction import with_direction_controls_shown
@@ -45,7 +44,7 @@ def _write_template(settings: dict[str, Any], working_folder: Path) -> None:
         print("Fill in your counts, then run the same command with task=fit.")
         print(f"Or give it a row for each test, as in the simulated {example.name} beside it.")
     else:
-        name = section(settings, "facility", FacilityOptions).file or "groups.csv"
+        name = facility_options(settings).file or "groups.csv"
         path = located(working_folder, name)
         write_template(path)
         print(

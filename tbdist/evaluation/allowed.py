@@ -122,7 +122,7 @@ class AllowedSchedules:
         cls, facility: Facility, options: ScheduleOptions, stated: Collection[Plan] = ()
     ) -> "AllowedSchedules":
         """Returns the standard schedules, and any others in the `stated` plans, under the facility's rules."""
-        standard = standard_schedules(facility)
+        standard = standard_schedules(facility, stated)
         policies = dict.fromkeys([*standard, *(policy for plan in stated for policy in plan)])
         schedules = tuple(policy for policy in policies if isinstance(policy, Schedule))
         offered = np.zeros((len(facility.groups), len(schedules)), dtype=bool)

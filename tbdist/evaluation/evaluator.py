@@ -65,6 +65,13 @@ class Evaluator:
         """Returns the discounted tallies of a plan that holds at every point, as [point, group, measure]."""
         return self.price(Plans.of(plan)).tallies
 
+    def tests_by_name(self, plan: Plan) -> dict[str, np.ndarray]:
+        """Returns each test's discounted count in each group, at one point."""
+        plans = Plans.of(plan)
+        return self.under(plans).tests_by_name(
+            self.price(plans).tallies[0], lambda pricer: pricer.price(plans).tallies[0]
+        )
+
     def per_year(self, tallies: np.ndarray) -> np.ndarray:
         """Turns discounted tallies[point, group, measure] into the facility's per year, as [point, measure]."""
         return tallies.sum(axis=1) * (1 - self.alone.batch.discount[:, :1])

@@ -113,13 +113,16 @@ class Pricer:
     def _counting_tests(self) -> "Pricer":
         return self.of(self.batch.counting_tests())
 
-    def tests_by_name(self, tallies_by: Callable[["Pricer"], np.ndarray]) -> dict[str, np.ndarray]:
-        """Returns each test's count in the tallies that a pricer gives, at one point. `Tally` counts only by kind."""
+    def tests_by_name(
+        self, tallies: np.ndarray, again: Callable[["Pricer"], np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """Returns each test's count in some of its tallies, at one point.
+
+        A tally counts tests only by kind. So where there are named tests, the tallies are worked out `again`.
+        """
         catalogue = self.batch.facility.catalogue
-        tallies = tallies_by(self._counting_tests if catalogue.named_tests else self)
-        return {
-            name: tallies[..., slot] for name, slot in zip(catalogue.test_names, TEST_SLOTS, strict=False)
-        }
+        counts = again(self._counting_tests) if catalogue.named_tests else tallies
+        return {name: counts[..., slot] for name, slot in zip(catalogue.test_names, TEST_SLOTS, strict=False)}
 
     def cohort_suffices(self, error: np.ndarray, other_error: np.ndarray | float = GRID_ERROR) -> np.ndarray:
         """Says where the cohort answers: it is as accurate as the other method, or as the caller asks."""

@@ -24,6 +24,7 @@ def _group_table(facility: Facility, preset: str) -> GroupTable:
     stated = {}
     for group in facility.groups:
         own = {name for name in VALIDATORS if (name, getattr(group, name)) not in preset_values(preset)}
+        own.update(dict(group.test_errors))
         if group.name not in known:
             own.update(_ALWAYS_OWN)
         stated[group.name] = frozenset(own)
@@ -52,5 +53,5 @@ def with_origins(experiment: Experiment) -> Experiment:
         notes.insert(0, caution)
 
     today = dict(zip(facility.names, experiment.today, strict=True))
-    context = context_inputs(preset, today, experiment.current != SKIN_YEARLY)
+    context = context_inputs(preset, today, experiment.current != SKIN_YEARLY, facility.catalogue)
     return replace(experiment, preset=preset, inputs=(*context, *inputs[preset]), notes=tuple(notes))

@@ -16,24 +16,25 @@ from tbdist.evaluation.allowed import ScheduleOptions
 from tbdist.experiment.experiment import BudgetOptions, Experiment
 from tbdist.experiment.jobs import SweepOptions
 from tbdist.experiment.written_policies import written_schedules
+from tbdist.experiment.written_tests import with_old_keys, written_tests
 from tbdist.inputs import GroupTable, groups_csv
 from tbdist.inputs.files import StrPath
 from tbdist.inputs.history import LOG_USED, history_of
 from tbdist.inputs.log.options import HistoryOptions
-from tbdist.inputs.origins import trace_inputs
+from tbdist.inputs.origins import converted, trace_inputs
 from tbdist.inputs.paper_errors import paper_errors_caution
 from tbdist.inputs.workforce import FacilityOptions, changed_groups, load_groups
-from tbdist.model.catalogue import BUILT_IN
 from tbdist.model.description import Description, Unit
-from tbdist.model.facility import SECTIONS, SETTINGS, Facility, split_group_key
+from tbdist.model.facility import SECTIONS, SETTINGS, Facility, columns_with, split_group_key
 from tbdist.model.group import Group
 from tbdist.model.history import History
 from tbdist.model.limits import Limits
+from tbdist.model.named_tests import NamedTest, catalogue_of, describe_test_input, named_among, split_test_key
 from tbdist.model.notes import Doubt
-from tbdist.model.parameters import CLINICS, Clinic, QueueClinic
+from tbdist.model.parameters import CLINICS, Clinic, Confirmation, Currency, QueueClinic
 from tbdist.model.plausibility import warnings_for
 from tbdist.model.policies import SKIN_YEARLY, Schedule
-from tbdist.model.validation import Validator, checked, one_of, pairs, path_text, suggestion, text
+from tbdist.model.validation import CHANCE, Validator, checked, one_of, pairs, path_text, suggestion, text
 from tbdist.parallel.options import EngineOptions
 from tbdist.reports.context import context_inputs
 from tbdist.reports.scope import high_burden_warnings
@@ -56,6 +57,7 @@ _OPTIONS: dict[str, Any] = {
 OPEN_SECTIONS = (
     "groups",
     "policies",
+    "tests",
     "current.groups",
     "sensitivity",
     "infection.contact",
@@ -124,12 +126,14 @@ def _sections(task_sections: Mapping[str, Any]) -> dict[str, Any]:
 _TOP_LEVEL = _keys_of(Experiment) | _keys_of(Facility)
 _COLUMNS = _keys_of(Group)
 _SCHEDULE = _keys_of(Schedule)
+_TEST = _keys_of(NamedTest)
 # The interval is left unset so that staff_test=none is all it takes to stop routine tests.
 _CURRENT = asdict(SKIN_YEARLY) | {"every": None}
 _BY_NAME = {
     "current": Key(Setting.of(CURRENT_POLICY).description),
     "current.groups": Key(Description("Groups whose current policy differs from the rest")),
     "groups": Key(Description("Changes to the table of groups")),
+    "tests": Key(Description("Tests of your own, and more on the skin and blood tests")),
     "policies": Key(Description("Policies of your own, to compare")),
 }
 """The sections that no dataclass stands for, since they hold groups and policies by name."""
@@ -164,13 +168,20 @@ class SettingKeys:
             "current": _CURRENT | {"groups": {}},
             "groups": {},
             "policies": {},
+            "tests": {},
         }
 
     def find(self, key: str) -> Key:
         """Returns what is known of any key, such as `groups.Ward nurses.wage`. An unknown one means itself."""
         if key in self.listed:
             return self.listed[key]
-        return _column(key) or _part_of_policy(key) or self._entry(key) or Key(Description(key))
+        return (
+            _column(key)
+            or _part_of_test(key)
+            or _part_of_policy(key)
+            or self._entry(key)
+            or Key(Description(key))
+        )
 
     def describe(self, key: str) -> Description:
         """Returns the description of any key."""
@@ -191,16 +202,25 @@ class SettingKeys:
 
 def _column(key: str) -> Key | None:
     """Finds a key that sets a column of the table of groups."""
-    group, column = split_group_key(key)
-    if group is not None and column in _COLUMNS:
-        return _COLUMNS[column]
-    section_name, _, column = key.rpartition(".")
-    if section_name == "facility.defaults" and column in _COLUMNS:
-        return _qualified(_COLUMNS[column], "where the file leaves it out")
-    if section_name == "facility.bcg_defaults" and column in _COLUMNS:
+    section_name, _, name = key.rpartition(".")
+    column = _COLUMNS.get(name)
+    if column is None and (description := describe_test_input(name)):
+        column = Key(description, CHANCE)
+    if column is None or split_group_key(key)[0] is not None:
+        return column
+    if section_name == "facility.defaults":
+        return _qualified(column, "where the file leaves it out")
+    if section_name == "facility.bcg_defaults":
         # It may also be a word, so the column's own rule does not hold.
-        return _qualified(_COLUMNS[column], "for staff who had BCG")._replace(validator=None)
+        return _qualified(column, "for staff who had BCG")._replace(validator=None)
     return None
+
+
+def _part_of_test(key: str) -> Key | None:
+    """Finds `tests.NAME.FIELD`."""
+    parts = split_test_key(key)
+    description = describe_test_input(key)
+    return _TEST[parts[1]]._replace(description=description) if parts and description else None
 
 
 def _part_of_policy(key: str) -> Key | None:
@@ -231,11 +251,25 @@ def _refuse_unknown(keys: Collection[str], known: Collection[str], prefix: str) 
             raise InputError(f"{prefix}{key} is no setting.{suggestion(key, known)}")
 
 
-def section(settings: Mapping[str, Any], name: str, kind: Any) -> Any:
+def section(settings: Mapping[str, Any], name: str, kind: Any, **derived: Any) -> Any:
     """Returns one section of the settings as an instance of its class, which checks it."""
     values = _mapping(settings, name)
-    _refuse_unknown(values, [spec.name for spec in fields(kind) if spec.init], f"{name}.")
-    return kind(**values)
+    keys = [spec.name for spec in fields(kind) if spec.init and "is_derived" not in spec.metadata]
+    _refuse_unknown(values, keys, f"{name}.")
+    return kind(**values, **derived)
+
+
+def facility_options(settings: Mapping[str, Any]) -> FacilityOptions:
+    """Returns the `facility` section, with what other sections say of how its files are read."""
+    settings, _ = with_old_keys(settings, ())
+    currency = section(settings, "currency", Currency)
+    return section(
+        settings,
+        "facility",
+        FacilityOptions,
+        named_tests=named_among(written_tests(settings)),
+        currency=currency,
+    )
 
 
 def located(folder: Path, name: StrPath) -> Path:
@@ -292,6 +326,18 @@ def _rescaling_warnings(source: FacilityOptions, sources: Sources) -> list[Doubt
     ]
 
 
+def _unused_defaults(source: FacilityOptions) -> list[Doubt]:
+    """Returns a warning for each default that the user set for a file, in a run that has none."""
+    columns = () if source.file or source.roster else source.users_values("defaults")
+    return [
+        Doubt(
+            f"Warning: facility.defaults.{column} fills only what a file of yours leaves out, and there is none. "
+            f"For the preset's groups, set groups.all.{column}."
+        )
+        for column in columns
+    ]
+
+
 def _without_folders(notes: Collection[str], files: Collection[Path]) -> tuple[str, ...]:
     """Leaves only the files' names in the notes. A report is passed around, and should not show folders."""
     shortened = []
@@ -302,9 +348,18 @@ def _without_folders(notes: Collection[str], files: Collection[Path]) -> tuple[s
     return tuple(shortened)
 
 
+def sources_key(settings: Mapping[str, Any], task_sections: Mapping[str, Any]) -> str:
+    """Returns a key that is equal for settings whose files read alike."""
+    settings, _ = with_old_keys(settings, ())
+    facility = settings.get("facility")
+    unscaled = {**facility, "scale": 1} if isinstance(facility, Mapping) else facility
+    tests = [(name, test.like, test.words) for name, test in written_tests(settings).items()]
+    return repr([unscaled, tests, *(settings.get(name) for name in ("currency", "history", *task_sections))])
+
+
 def read_sources(settings: Mapping[str, Any], folder: Path, task_sections: Mapping[str, Any]) -> Sources:
-    """Reads the user's files. It depends only on `facility`, less its scale, `history` and the tasks' sections."""
-    source = section(settings, "facility", FacilityOptions)
+    """Reads the user's files. `sources_key` says what that depends on."""
+    source = facility_options(settings)
     table, files = load_groups(source, folder)
 
     sections = {}
@@ -321,7 +376,8 @@ def read_sources(settings: Mapping[str, Any], folder: Path, task_sections: Mappi
     if log.file:
         names = tuple(group.name for group in table.groups)
         log = replace(log, date_order=log.date_order or source.date_order)
-        history = history_of(log.file, names, log, source.decimal, table.staff, BUILT_IN)
+        catalogue = catalogue_of(written_tests(with_old_keys(settings, ())[0]), Confirmation())
+        history = history_of(log.file, names, log, source.decimal, table.staff, catalogue)
         notes = _without_folders(history.notes, files)
         if history.records is not None:
             notes += (
@@ -344,7 +400,7 @@ def _shared_inputs(settings: Mapping[str, Any]) -> dict[str, Any]:
     shared = {name: settings[name] for name in defaults_of(Facility) if name in settings}
     for name, kind in SECTIONS.items():
         shared[name] = _clinic(settings) if kind is Clinic else section(settings, name, kind)
-    return shared
+    return shared | {"tests": written_tests(settings)}
 
 
 def experiment_from(
@@ -361,15 +417,19 @@ def experiment_from(
         typed: The keys that the user set, whatever their values.
         sources: What `read_sources` gave for these settings. Without it, the files are read now.
     """
-    _refuse_unknown(settings, [*_TOP_LEVEL, *_sections(task_sections), "current", "groups", "policies"], "")
-    source = section(settings, "facility", FacilityOptions)
+    _refuse_unknown(
+        settings, [*_TOP_LEVEL, *_sections(task_sections), "current", "groups", "policies", "tests"], ""
+    )
+    settings, typed = with_old_keys(settings, typed)
+    source = facility_options(settings)
     shared = _shared_inputs(settings)
     options = {name: section(settings, name, kind) for name, kind in _OPTIONS.items()}
     options |= {name: settings[name] for name in defaults_of(Experiment) if name in settings}
 
     sources = sources or read_sources(settings, folder, task_sections)
-    table = changed_groups(sources.table, _mapping(settings, "groups"))
+    table = changed_groups(sources.table, _mapping(settings, "groups"), columns_with(source.named_tests))
     facility = Facility(table.groups, **shared).scaled(source.scale)
+    facility, traced = converted(facility, trace_inputs(facility, options["schedules"], source, table, typed))
 
     current = written_schedules(facility, settings.get("current", _CURRENT), "current")
     policies = {
@@ -379,14 +439,12 @@ def experiment_from(
 
     is_current_typed = any(key.partition(".")[0] == "current" for key in typed)
     is_current_stated = is_current_typed or current != dict.fromkeys(facility.names, SKIN_YEARLY)
-    inputs = (
-        *context_inputs(source.name, current, is_current_stated),
-        *trace_inputs(facility, options["schedules"], source, table, typed),
-    )
+    inputs = (*context_inputs(source.name, current, is_current_stated, facility.catalogue), *traced)
 
     notes = [
         *(high_burden_warnings(facility) if sources.history is None else ()),  # else the fitted values decide
         *_rescaling_warnings(source, sources),
+        *_unused_defaults(source),
         *_without_folders(table.notes, sources.files),
         *warnings_for(facility),
     ]
@@ -413,6 +471,8 @@ def preset(
     file: StrPath | None = None,
     roster: StrPath | None = None,
     mapping: StrPath | None = None,
+    tests: Mapping[str, NamedTest] | None = None,
+    currency: Currency | None = None,
 ) -> Facility:
     """A hospital on the values that ship with tbdist, with its own groups or with yours.
 
@@ -424,6 +484,8 @@ def preset(
         file: Your table of groups. The preset fills what it leaves out.
         roster: In its place, a list of staff.
         mapping: The table that sorts the roster's people into groups.
+        tests: Your own tests, by name.
+        currency: That of your files. The preset's amounts are converted to it.
 
     Returns:
         The facility.
@@ -434,7 +496,12 @@ def preset(
     settings = preset_settings(name)
     files = {"file": file, "roster": roster, "mapping": mapping}
     own = {key: checked(key, path, path_text) for key, path in files.items() if path is not None}
-    experiment = experiment_from(settings | {"facility": settings["facility"] | own}, Path.cwd(), {})
+    stated = {
+        "facility": settings["facility"] | own,
+        "tests": {name: asdict(test) for name, test in (tests or {}).items()},
+        "currency": asdict(currency or Currency()),
+    }
+    experiment = experiment_from(settings | stated, Path.cwd(), {})
     if own:
         for note in experiment.notes:
             warnings.warn(note, stacklevel=2)

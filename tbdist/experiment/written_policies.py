@@ -30,8 +30,11 @@ def _stated_values(written: Any, where: str) -> dict[str, Any]:
 
 def _schedule(facility: Facility, values: Mapping[str, Any], where: str) -> Schedule:
     if "hire_test" not in values:
-        tests = " or ".join(facility.catalogue.test_names)
-        raise InputError(f"{where}.hire_test is missing, but every hire takes a test: {tests}.")
+        raise InputError(
+            f"{where}.hire_test is missing, but must be one of {', '.join(facility.catalogue.names)}."
+        )
+    for key in ("hire_test", "staff_test"):
+        facility.catalogue.check(f"{where}.{key}", values.get(key, NO_TEST))
     try:
         return Schedule(**values)
     except InputError as error:

@@ -1,23 +1,30 @@
 """Reads the columns that describe a group, in a table of groups or in a roster's mapping."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import MISSING, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, fields, replace
 from functools import partial
 from typing import Any
 
 from tbdist.inputs.cells import Cell, CellError, folded, has_value, text_of
+from tbdist.inputs.currency import question_signs
+from tbdist.inputs.layout import Layout
 from tbdist.inputs.parsing import NumberReader
+from tbdist.inputs.roster.words import ANSWERS, NO, YES
 from tbdist.inputs.table import Row, Table, if_readable, quoted
 from tbdist.inputs.totals import name_in
+from tbdist.model.catalogue import BUILT_IN_TESTS
 from tbdist.model.description import Description, Unit
-from tbdist.model.facility import COLUMNS
-from tbdist.model.group import Group
-from tbdist.model.validation import Validator, validator_of
+from tbdist.model.facility import COLUMNS, columns_with
+from tbdist.model.group import ALLOWED_TESTS_RULE, Group
+from tbdist.model.parameters import Currency
+from tbdist.model.validation import CHANCE, Validator, flag, validator_of
 
 GROUP_COLUMNS = {"group": Description("A name of your choice")} | COLUMNS
 VALIDATORS = {column: validator_of(Group, column) for column in COLUMNS}
-DEFAULTS = {spec.name: spec.default for spec in fields(Group) if spec.default is not MISSING}
+DEFAULTS = {
+    spec.name: spec.default for spec in fields(Group) if spec.name in COLUMNS and spec.default is not MISSING
+}
 GROUP_SYNONYMS = {
     "group": "group name, employee group, staff group",
     "headcount": "employees, staff count, number of employees",
@@ -38,17 +45,35 @@ def _group_name(cell: Cell) -> str:
     return validator_of(Group, "name")(name_in(cell))
 
 
+def validators_with(named_tests: Sequence[str]) -> dict[str, Validator]:
+    """Returns each column's validator, in a facility with these tests."""
+    return {column: VALIDATORS.get(column, CHANCE) for column in columns_with(named_tests)}
+
+
+def with_test_columns(layout: Layout, named_tests: Sequence[str]) -> Layout:
+    """Returns the layout with the error rates of these tests among its columns."""
+    return replace(layout, columns={**layout.columns, **columns_with(named_tests)}) if named_tests else layout
+
+
 class GroupColumns:
     """Reads the table's columns that have a validator. Their descriptions say which are shares or money."""
 
     def __init__(
-        self, table: Table, decimal: str | None, validators: Mapping[str, Validator] = VALIDATORS
+        self,
+        table: Table,
+        decimal: str | None,
+        named_tests: Sequence[str],
+        currency: Currency,
+        others: Mapping[str, Validator] | None = None,
     ) -> None:
         self._table = table
+        self._test_names = [*BUILT_IN_TESTS, *(name.lower() for name in named_tests)]
+        validators = validators_with(named_tests) | dict(others or {})
         self._validators = validators
         self.present = [column for column in table.positions if column in validators]
         cells = (row[column] for row in table.rows for column in self.present)
         self._numbers = NumberReader(table, cells, decimal)
+        question_signs(table, self._numbers.currency_signs, currency)
         self._in_percent: set[str] = set()
         for column in self.present:
             self._read_unit(column)
@@ -72,9 +97,10 @@ class GroupColumns:
     def _value(self, column: str, cell: Cell) -> Any:
         validator = self._validators[column]
         unit = self._table.layout.columns[column].unit
+        if validator is flag:
+            return flag({YES: True, NO: False}.get(ANSWERS.meaning(cell) or ""))
         if unit is Unit.TEXT:
-            means_default = text_of(cell).lower() in ("both", "all", "any")
-            return DEFAULTS[column] if means_default else validator(text_of(cell))
+            return self._allowed_tests(validator(text_of(cell)))
         if column == "wage" and isinstance(cell, str):
             cell = _PER_HOUR.sub("", text_of(cell))
         value, numeral = self._numbers.read(cell)
@@ -85,6 +111,11 @@ class GroupColumns:
         if numeral.is_percent or column in self._in_percent:
             value /= 100
         return validator(float(value))
+
+    def _allowed_tests(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not set(names) <= set(self._test_names):
+            raise CellError(ALLOWED_TESTS_RULE)
+        return names
 
     def _read_unit(self, column: str) -> None:
         """Refuses a heading's unit that is not the column's own, but takes percent for a share."""

@@ -18,8 +18,10 @@ from tbdist.inputs.roster.mapping import BCG_SUFFIX
 from tbdist.inputs.roster.staff import StaffList
 from tbdist.inputs.table import Findings, Table, counted, listed, rows_listed
 from tbdist.inputs.totals import cell_for
-from tbdist.model.catalogue import BUILT_IN, Catalogue
+from tbdist.model.catalogue import Catalogue
 from tbdist.model.history import LOG_COLUMNS, LOG_COUNTS, LOG_KEYS, MOST_YEARS, History, LogRow
+from tbdist.model.named_tests import NamedTest, catalogue_of, checked_tests
+from tbdist.model.parameters import Confirmation
 
 LOG_USED = "log_used.csv"
 """The file in which a run saves the counts of its records."""
@@ -51,6 +53,7 @@ def read_history(
     date_order: str | None = None,
     cutoff_mm: float = HistoryOptions.cutoff_mm,
     episode_days: int = HistoryOptions.episode_days,
+    tests: Mapping[str, NamedTest] | None = None,
 ) -> History:
     """Reads a testing log: counts, or records with a row for each test. The header tells which.
 
@@ -65,6 +68,7 @@ def read_history(
         date_order: `"dmy"` or `"mdy"`, where the dates of records leave it open.
         cutoff_mm: The millimetres from which a skin test is positive, other than after an exposure.
         episode_days: The days after a person's test in which their further tests belong with it.
+        tests: Your own tests, as in `facility.tests`, so that the log may name them.
 
     Returns:
         The log as counts, with notes on how it was read.
@@ -83,7 +87,8 @@ def read_history(
         episode_days=episode_days,
     )
     decimal = FacilityOptions(decimal=decimal).decimal
-    return history_of(path, names, options, decimal, roster.staff if roster else None, BUILT_IN)
+    catalogue = catalogue_of(checked_tests(tests or {}), Confirmation())
+    return history_of(path, names, options, decimal, roster.staff if roster else None, catalogue)
 
 
 def history_of(

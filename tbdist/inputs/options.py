@@ -1,19 +1,22 @@
 """The settings that say where the groups come from, and how their files are read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 from tbdist.errors import InputError
 from tbdist.inputs.cells import loose
-from tbdist.inputs.group_columns import VALIDATORS
+from tbdist.inputs.group_columns import validators_with
 from tbdist.inputs.parsing import DECIMAL_MARKS
 from tbdist.inputs.roster.words import ANSWER_MEANINGS, NO, PERIOD_HOURS, PERIODS, STATUS_MEANINGS, YES
+from tbdist.model.facility import COLUMNS
+from tbdist.model.parameters import Currency
 from tbdist.model.validation import (
     InvalidValueError,
     Number,
     checked,
+    derived,
     one_of,
     pairs,
     path_text,
@@ -26,6 +29,7 @@ from tbdist.storage.conf import preset_settings
 
 SAME = "same"
 """In `bcg_defaults`: BCG makes no difference to this column."""
+_US_DOLLARS = Currency()
 
 
 def _pay_period(value: Any) -> str:
@@ -56,31 +60,33 @@ def _day(value: Any) -> str:
     return day.isoformat()
 
 
-def _column_values(value: Any, key: str, may_be_same: bool) -> tuple[tuple[str, Any], ...]:
-    if not isinstance(value, Mapping | tuple):
-        raise InvalidValueError(f"must map columns ({', '.join(VALIDATORS)}) to values")
+def _column_values(
+    value: Any, key: str, named_tests: Sequence[str], may_be_same: bool
+) -> tuple[tuple[str, Any], ...]:
+    validators = validators_with(named_tests)
     values = {}
-    for column, given in dict(value).items():
-        if column not in VALIDATORS:
-            raise InputError(f"{key}.{column} is no column.{suggestion(column, VALIDATORS)}")
+    for column, given in value:
+        if column not in validators:
+            raise InputError(f"{key}.{column} is no column.{suggestion(column, validators)}")
         if may_be_same and given == SAME:
             values[column] = SAME
         elif given is not None:
-            values[column] = checked(f"{key}.{column}", given, VALIDATORS[column])
+            values[column] = checked(f"{key}.{column}", given, validators[column])
     return tuple(values.items())
 
 
-def _defaults(value: Any) -> tuple[tuple[str, Any], ...]:
-    return _column_values(value, "facility.defaults", may_be_same=False)
-
-
-def _bcg_defaults(value: Any) -> tuple[tuple[str, Any], ...]:
-    return _column_values(value, "facility.bcg_defaults", may_be_same=True)
+def _by_column(value: Any) -> tuple[tuple[str, Any], ...]:
+    if not isinstance(value, Mapping | tuple):
+        raise InvalidValueError(f"must map columns ({', '.join(COLUMNS)}) to values")
+    return tuple(dict(value).items())
 
 
 @dataclass(frozen=True)
 class FacilityOptions:
-    """The `facility` section. It holds its own sections as pairs, so that it can be hashed."""
+    """The `facility` section. It holds its own sections as pairs, so that it can be hashed.
+
+    `named_tests` and `currency` come from other sections, since they bear on how files are read.
+    """
 
     name: str = setting(text, "paper", "Preset that gives what you do not state")
     file: str | None = setting(path_text, None, "Table of groups", unset="the preset's groups")
@@ -98,18 +104,22 @@ class FacilityOptions:
         "Order of day and month in the roster",
         unset="the one that fits all dates",
     )
-    defaults: Any = setting(_defaults, None, "Values for what your file leaves out", unset="the paper's")
-    bcg_defaults: Any = setting(
-        _bcg_defaults, None, "Values for a roster's staff with BCG", unset="the paper's"
-    )
+    defaults: Any = setting(_by_column, None, "Values for what your file leaves out", unset="the paper's")
+    bcg_defaults: Any = setting(_by_column, None, "Values for a roster's staff with BCG", unset="the paper's")
     columns: Any = setting(pairs, None, "Headings of the columns in your file", unset="the known headings")
     words: Any = setting(_words, None, "Meanings of words in the roster", unset="the known words")
     pay_period: str | None = setting(
         _pay_period, None, "Period of the roster's pay, where it does not say", unset="judged by the amount"
     )
+    named_tests: tuple[str, ...] = derived(())
+    currency: Currency = derived(_US_DOLLARS)
 
     def __post_init__(self) -> None:
         validate(self, "facility.")
+        for name in ("defaults", "bcg_defaults"):
+            if (stated := getattr(self, name)) is not None:
+                values = _column_values(stated, f"facility.{name}", self.named_tests, name == "bcg_defaults")
+                object.__setattr__(self, name, values)
         preset_settings(self.name)
         if self.file and self.roster:
             raise InputError(

@@ -1,20 +1,33 @@
 """Marks each input as published, assumed or the user's."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from tbdist.evaluation.allowed import ScheduleOptions
 from tbdist.inputs.groups import GroupTable
 from tbdist.inputs.options import FacilityOptions
 from tbdist.inputs.workforce import preset_values
 from tbdist.model.description import Unit, descriptions
-from tbdist.model.facility import COLUMNS, SECTIONS, Facility, describe_input
+from tbdist.model.facility import SECTIONS, Facility, describe_input
+from tbdist.model.named_tests import NamedTest, split_test_key
+from tbdist.model.parameters import CLINICS, Currency
+from tbdist.model.values import Values, facility_with, price_keys
 from tbdist.storage.conf import preset_settings, preset_sources, price_year
 
 PUBLISHED = "published"
 ASSUMED = "assumed"
 USER = "yours"
 FITTED = "fitted"
+_KINDS: dict[str, Any] = {
+    **{name: [kind] for name, kind in SECTIONS.items()},
+    "": [Facility],
+    "clinic": CLINICS.values(),
+    "schedules": [ScheduleOptions],
+}
+"""The classes that hold each section's defaults."""
 _NOT_GIVEN = "A default, since your file does not give it"
 
 
@@ -35,6 +48,28 @@ def trace_inputs(
     return (*_settings(facility, schedules, source.name, typed), *_columns(facility, source, table, typed))
 
 
+def converted(facility: Facility, inputs: Sequence[Input]) -> tuple[Facility, tuple[Input, ...]]:
+    """Converts the amounts that the user did not state, which are US dollars, to the facility's currency."""
+    currency = facility.currency
+    if currency == Currency():
+        return facility, tuple(inputs)
+    stated = Values(facility)
+    prices = price_keys(facility)
+    changes: dict[str, np.ndarray] = {}
+    marked = []
+    for entry in inputs:
+        if entry.name in prices and entry.origin != USER and entry.value:
+            value = float(f"{entry.value * currency.rate:.14g}")
+            place = 0 if entry.group is None else facility.index(entry.group)
+            changes.setdefault(entry.name, stated[entry.name].copy())[place] = value
+            how = f"converted at {currency.rate:,.10g} {currency.code} to the US dollar"
+            entry = entry._replace(
+                value=value, source=f"{entry.source}; {how}" if entry.source else f"A default, {how}"
+            )
+        marked.append(entry)
+    return facility_with(facility, changes), tuple(marked)
+
+
 @cache
 def _origin_and_source(preset: str, name: str, has_amount: bool) -> tuple[str, str]:
     sources = preset_sources(preset)
@@ -43,7 +78,7 @@ def _origin_and_source(preset: str, name: str, has_amount: bool) -> tuple[str, s
     description = describe_input(name)
     year = price_year(preset, name)
     if description and description.is_money and has_amount and year:
-        source += f"; in {year} dollars"
+        source += f"; in {year} US dollars"
     return origin, source
 
 
@@ -51,24 +86,46 @@ def _from_preset(preset: str, group: str | None, name: str, value: Any) -> Input
     return Input(group, name, value, *_origin_and_source(preset, name, bool(value)))
 
 
+def _presets_value(preset: str, key: str) -> Any:
+    """Returns what a setting is in a run that states only the preset."""
+    section, _, name = key.rpartition(".")
+    stated = preset_settings(preset)
+    for part in filter(None, section.split(".")):
+        stated = stated.get(part, {})
+    kinds = [NamedTest] if split_test_key(key) else _KINDS.get(section, ())
+    return stated.get(name, next((getattr(kind, name) for kind in kinds if hasattr(kind, name)), None))
+
+
+def is_users(preset: str | None, key: str, value: Any, typed: Collection[str]) -> bool:
+    """Says whether the user stated a setting: by typing it, or in a file with another value than the preset's."""
+    return key in typed or value != _presets_value(preset or FacilityOptions.name, key)
+
+
 def _settings(facility: Facility, schedules: Any, preset: str, typed: Collection[str]) -> list[Input]:
-    settings = preset_settings(preset)
+    def marked(key: str, value: Any) -> Input:
+        return (
+            Input(None, key, value, USER)
+            if is_users(preset, key, value, typed)
+            else _from_preset(preset, None, key, value)
+        )
 
-    def marked(key: str, value: Any, presets_value: Any) -> Input:
-        if key in typed or value != presets_value:
-            return Input(None, key, value, USER)
-        return _from_preset(preset, None, key, value)
-
+    kind = facility.clinic.kind
     inputs = [
-        marked("discount", facility.discount, settings.get("discount", Facility.discount)),
-        marked("clinic", facility.clinic.kind, facility.clinic.kind),
+        marked("discount", facility.discount),
+        Input(None, "clinic", kind, USER)
+        if "clinic" in typed
+        else _from_preset(preset, None, "clinic", kind),
     ]
-    owners = {section: getattr(facility, section) for section in SECTIONS} | {"schedules": schedules}
-    for section, owner in owners.items():
-        for name in descriptions(owner):
-            presets_value = settings.get(section, {}).get(name, getattr(type(owner), name))
-            inputs.append(marked(f"{section}.{name}", getattr(owner, name), presets_value))
-    return inputs
+    for section in SECTIONS:
+        owner = getattr(facility, section)
+        if section != "currency" or owner != Currency():
+            inputs += [marked(f"{section}.{name}", getattr(owner, name)) for name in descriptions(owner)]
+    for key in facility.settings:
+        if (parts := split_test_key(key)) and parts[0] in facility.tests:
+            inputs.append(marked(key, *facility.stated(key)))
+    return inputs + [
+        marked(f"schedules.{name}", getattr(schedules, name)) for name in descriptions(schedules)
+    ]
 
 
 def _users_defaults(source: FacilityOptions, typed: Collection[str]) -> set[tuple[str, Any]]:
@@ -89,8 +146,8 @@ def _columns(
     inputs = []
     for group in facility.groups:
         derived = {"arrivals": group.hires_per_year, "cu": facility.cu(group)}
-        for column, description in COLUMNS.items():
-            held = (column, getattr(group, column))
+        for column, description in facility.columns.items():
+            held = (column, group.column(column))
             value = derived.get(*held)
             is_scaled = source.scale != 1 and description.unit is Unit.PEOPLE and value is not None
             is_replaced = column == "cu" and facility.cost.cu is not None

@@ -82,7 +82,10 @@ class NumberReader:
     def __init__(self, table: Table, cells: Iterable[Cell], decimal: str | None) -> None:
         self._table = table
         marks: set[str] = set()
+        self.currency_signs: set[str] = set()
         for numeral in map(parse_numeral, set(cells)):
+            if numeral and numeral.currency:
+                self.currency_signs.add(numeral.currency)
             if numeral and len(numeral.values) == 1:
                 marks.update(numeral.values)
         if len(marks) > 1:

@@ -1,7 +1,7 @@
 """Loads a run's groups from a preset, the user's table or a roster, and applies the `groups` settings."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path
@@ -47,21 +47,21 @@ def _cached_groups(source: FacilityOptions, files: tuple[Path, ...], stamps: tup
     return GroupTable(groups, {group.name: frozenset() for group in groups}, ())
 
 
-def changed_groups(table: GroupTable, changes: Mapping[str, Any]) -> GroupTable:
+def changed_groups(table: GroupTable, changes: Mapping[str, Any], columns: Collection[str]) -> GroupTable:
     """Applies the `groups` section: values for a group by its name, or for `all`."""
     changes = {str(name): values for name, values in changes.items()}
     for name, values in changes.items():
-        _check_change(name, values, [group.name for group in table.groups])
+        _check_change(name, values, [group.name for group in table.groups], columns)
     groups = []
     stated = {}
     for group in table.groups:
         values = {**changes.get(EVERY_GROUP, {}), **changes.get(group.name, {})}
-        groups.append(replace(group, **values) if values else group)
+        groups.append(group.with_columns(values) if values else group)
         stated[group.name] = table.stated[group.name] | set(values)
     return GroupTable(tuple(groups), stated, table.notes)
 
 
-def _check_change(name: str, values: Any, names: list[str]) -> None:
+def _check_change(name: str, values: Any, names: list[str], columns: Collection[str]) -> None:
     if name != EVERY_GROUP and name not in names:
         example = difflib.get_close_matches(name, names, 1, cutoff=0)[0]
         if "=" in example:
@@ -73,5 +73,5 @@ def _check_change(name: str, values: Any, names: list[str]) -> None:
     if not isinstance(values, Mapping):
         raise InputError(f"groups.{name} is {values!r}, but must set a column, as in groups.{name}.wage=35.")
     for column in values:
-        if column not in COLUMNS:
-            raise InputError(f"groups.{name}.{column} is no column.{suggestion(column, COLUMNS)}")
+        if column not in columns:
+            raise InputError(f"groups.{name}.{column} is no column.{suggestion(column, columns)}")

@@ -28,20 +28,21 @@ RESERVED_WORDS = (NO_TEST, "all", "any", "both", "and", "or", "null", "true", "f
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,29}")
 
 
+def is_name_of_test(value: Any) -> bool:
+    """Says whether it has the form of one. Only a facility knows whether it has such a test."""
+    return isinstance(value, str) and bool(_NAME.fullmatch(value)) and value.lower() not in RESERVED_WORDS
+
+
 def name_of_test(value: Any) -> str:
-    """Validates the form of a test's name. Only a facility knows whether it has such a test."""
-    if not isinstance(value, str) or not _NAME.fullmatch(value) or value.lower() in RESERVED_WORDS:
-        raise InvalidValueError(f"must be {', '.join(BUILT_IN_TESTS)} or the name of a test under `tests`")
+    if not is_name_of_test(value):
+        raise InvalidValueError(f"must be one of {', '.join(BUILT_IN_TESTS)}, or a test under `tests`")
     return value
 
 
 def name_of_test_or_none(value: Any) -> str:
-    try:
-        return value if value == NO_TEST else name_of_test(value)
-    except InvalidValueError:
-        raise InvalidValueError(
-            f"must be {', '.join(BUILT_IN_NAMES)} or the name of a test under `tests`"
-        ) from None
+    if value != NO_TEST and not is_name_of_test(value):
+        raise InvalidValueError(f"must be one of {', '.join(BUILT_IN_NAMES)}, or a test under `tests`")
+    return value
 
 
 def _pairs_in_order_of_codes() -> tuple[tuple[int, int], ...]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from tbdist.errors import InputError
-from tbdist.model.catalogue import BUILT_IN_TESTS, NO_TEST, name_of_test
+from tbdist.model.catalogue import BUILT_IN_TESTS, NO_TEST, is_name_of_test
 from tbdist.model.description import Unit, Usual
 from tbdist.model.validation import (
     CHANCE,
@@ -24,6 +24,7 @@ from tbdist.model.validation import (
 MAX_HEADCOUNT = 1_000_000
 MAX_NAME_LENGTH = 200
 USUAL_CU = Usual(10, 100_000, "the cost of one missed infection")
+ALLOWED_TESTS_RULE = "must name skin, blood or both, any tests under `tests`, or all"
 
 _ERROR_RATE = "an error rate, not the test's accuracy"
 USUAL_ERROR_RATE = Usual(0, 0.65, _ERROR_RATE)
@@ -59,10 +60,10 @@ def _tests(value: Any) -> tuple[str, ...]:
             return _ALL_TESTS
         if "both" in named:
             named = named - {"both"} | set(BUILT_IN_TESTS)
-        if named:
+        if named and all(map(is_name_of_test, named)):
             built_in = [test for test in BUILT_IN_TESTS if test in named]
-            return (*built_in, *map(name_of_test, sorted(named - set(built_in))))
-    raise InvalidValueError("must name skin, blood or both, any of your own tests, or all")
+            return (*built_in, *sorted(named - set(built_in)))
+    raise InvalidValueError(ALLOWED_TESTS_RULE)
 
 
 def _test_errors(value: Any) -> tuple[tuple[str, float], ...]:

@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from tbdist.errors import InputError
-from tbdist.model.catalogue import BUILT_IN_TESTS
+from tbdist.model.catalogue import name_of_test
 from tbdist.model.description import Unit, descriptions
 from tbdist.model.validation import Number, one_of, setting, text, validate
 
@@ -28,7 +28,7 @@ class LogRow:
     group: str = setting(text, meaning="One of the facility's groups")
     year: int = setting(Number(1900, 2200, whole=True), meaning="Year of the tests")
     reason: str = setting(one_of(*REASONS), meaning="Why people were tested")
-    test: str = setting(one_of(*BUILT_IN_TESTS), meaning="First test that they took")
+    test: str = setting(name_of_test, meaning="First test that they took")
     tested: int = setting(_PEOPLE, meaning="People with a first result")
     positive: int = setting(_PEOPLE, meaning="Those whose first result was positive")
     retested: int = setting(_PEOPLE, 0, "Positives who took a second test")

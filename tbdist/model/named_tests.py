@@ -1,7 +1,7 @@
 """A hospital's own tests: how they are stated, and where their unstated numbers come from."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from tbdist.model.catalogue import (
     MOST_NAMED_TESTS,
     RESERVED_WORDS,
     Catalogue,
-    name_of_test,
+    is_name_of_test,
     name_of_test_or_none,
 )
 from tbdist.model.description import Description, Unit, Usual, descriptions
@@ -97,14 +97,19 @@ def describe_test_input(key: str) -> Description | None:
     return replace(description, meaning=f"{description.meaning} of the {name} test", topic="tests")
 
 
+def named_among(names: Iterable[str]) -> tuple[str, ...]:
+    """Returns those of some tests' names that are a hospital's own."""
+    return tuple(
+        name for name in ([names] if isinstance(names, str) else names) if name not in BUILT_IN_TESTS
+    )
+
+
 def _check_name(name: Any, earlier: Mapping[str, NamedTest]) -> None:
-    try:
-        name_of_test(name)
-    except InvalidValueError:
+    if not is_name_of_test(name):
         raise InputError(
             f"tests.{name} is no name for a test. It must be a letter and then up to 29 letters, digits, _ or -, "
             f"and none of the reserved words {', '.join(RESERVED_WORDS)}."
-        ) from None
+        )
     for other in {*BUILT_IN_TESTS, *earlier} - {name}:
         # Files and logs are read without regard to case or punctuation.
         if re.sub("[_-]", "", other).lower() == re.sub("[_-]", "", name).lower():
@@ -140,7 +145,7 @@ def checked_tests(tests: Any) -> dict[str, NamedTest]:
         _check_name(name, checked)
         checked[name] = validated(test, f"tests.{name}.")
         _check_test(name, checked[name])
-    named = [name for name in checked if name not in BUILT_IN_TESTS]
+    named = named_among(checked)
     if len(named) > MOST_NAMED_TESTS:
         raise InputError(
             f"tests.{named[MOST_NAMED_TESTS]} is one too many: a facility may have {MOST_NAMED_TESTS} tests beside "

@@ -1,10 +1,13 @@
 """Warnings for inputs that are valid but unlikely, such as an annual salary given as the wage."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from tbdist.model.description import Usual
-from tbdist.model.facility import COLUMNS, SETTINGS, Facility
+import numpy as np
+
+from tbdist.model.description import Description, Usual
+from tbdist.model.facility import COLUMNS, Facility
 from tbdist.model.group import USUAL_CU
 from tbdist.model.values import Values
 
@@ -20,26 +23,32 @@ def warnings_for(facility: Facility) -> list[str]:
         *_health_warnings(facility),
         *_column_warnings(facility),
         *_size_warnings(facility),
+        *_unused_test_warnings(facility),
     ]
 
 
-def _usual_here(facility: Facility, usual: Usual) -> Usual:
-    """Lets `cu` be 0 where active cases are priced, since a missed infection then has a cost without it."""
+def _usual_here(facility: Facility, description: Description) -> Usual:
+    """Returns the range in the facility's currency. `cu` may be 0 where active cases have a cost without it."""
+    assert description.usual is not None
+    usual = description.usual.times(facility.currency.rate) if description.is_money else description.usual
     disease = facility.disease
     cost_per_case = disease.active_cost + disease.case_qalys * facility.cost.qaly
     chance_of_case = disease.progression + disease.first_year + disease.second_year
-    return replace(usual, low=0) if usual is USUAL_CU and cost_per_case * chance_of_case > 0 else usual
+    return (
+        replace(usual, low=0)
+        if description.usual is USUAL_CU and cost_per_case * chance_of_case > 0
+        else usual
+    )
 
 
 def _setting_warnings(facility: Facility) -> Iterator[str]:
-    for key, description in SETTINGS.items():
+    for key, description in facility.settings.items():
         if description.usual is None:
             continue
-        section, _, name = key.rpartition(".")
-        owner = getattr(facility, section) if section else facility
-        value = getattr(owner, name, None)  # a queue has no fixed wait
-        if not _usual_here(facility, description.usual).admits(value):
-            yield f"{key} is {value:,.10g}, but {description.usual}."
+        (value,) = facility.stated(key)
+        usual = _usual_here(facility, description)
+        if not usual.admits(value):
+            yield f"{key} is {value:,.10g}, but {usual}."
 
 
 def _health_warnings(facility: Facility) -> Iterator[str]:
@@ -56,17 +65,21 @@ def _health_warnings(facility: Facility) -> Iterator[str]:
 
 def _column_warnings(facility: Facility) -> Iterator[str]:
     values = Values(facility)
-    for column, description in COLUMNS.items():
+    for column, description in facility.columns.items():
         if description.usual is None or (column == "cu" and facility.cost.cu is not None):
             continue
         label = column
-        stated = values[column]
+        stated = np.array(facility.stated(column), dtype=float)
         if column == "base_risk":
             label = "The yearly risk of infection (base_risk, or beta × patient_contact × transmission)"
             stated = values.base_risk
-        usual = _usual_here(facility, description.usual)
+        usual = _usual_here(facility, description)
         by_name = zip(facility.names, stated.tolist(), strict=True)
-        odd = [f"{value:,.10g} in {name!r}" for name, value in by_name if not usual.admits(value)]
+        odd = [
+            f"{value:,.10g} in {name!r}"
+            for name, value in by_name
+            if not (math.isnan(value) or usual.admits(value))
+        ]
         if odd:
             yield f"{label} is {_first_few(odd)}, but {usual}."
 
@@ -98,6 +111,15 @@ def _size_warnings(facility: Facility) -> Iterator[str]:
         )
     if empty:
         yield f"There are no staff and no hires in {_first_few(empty)}, but the usual range is 1 person and up."
+
+
+def _unused_test_warnings(facility: Facility) -> Iterator[str]:
+    catalogue = facility.catalogue
+    used = {facility.exposure.test, *(test.confirm for test in catalogue.tests if test.confirm != test.name)}
+    used.update(name for group in facility.groups for name in group.allowed_tests)
+    for test in catalogue.named_tests:
+        if test.name not in used:
+            yield f"No group's allowed_tests has {test.name}, so it is never advised. Set groups.all.allowed_tests=all."
 
 
 def _first_few(items: list[str]) -> str:

@@ -1,7 +1,7 @@
 """Policies: rules that give a group's action in any state and year."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -232,11 +232,15 @@ def _by_group(facility: Facility, policy: FacilityPolicy) -> Plan:
     return tuple(policy[name] for name in facility.names)
 
 
-def standard_schedules(facility: Facility) -> tuple[Schedule, ...]:
-    """Returns every schedule of the facility's tests, with intervals of up to `LONGEST_INTERVAL`."""
+def standard_schedules(facility: Facility, stated: Iterable[Plan] = ()) -> tuple[Schedule, ...]:
+    """Returns every schedule of the facility's tests, with intervals of up to `LONGEST_INTERVAL`.
+
+    Those with no test at hire are among them if a group may do without, or a `stated` plan does.
+    """
     # A test that takes one visit comes before one that takes two, and so wins a tie.
     tests = [test.name for test in sorted(facility.catalogue.tests, key=lambda test: test.has_reading)]
     is_required = all(group.hire_test_required for group in facility.groups)
+    is_required &= all(own.tests_every_hire for plan in stated for own in plan if isinstance(own, Schedule))
     schedules = []
     for hire_test in tests if is_required else [NO_TEST, *tests]:
         schedules.append(Schedule(hire_test))

@@ -126,6 +126,11 @@ def setting(
     return field(default=default, metadata=metadata)
 
 
+def derived(default: Any) -> Any:
+    """Returns a field of a section that is no key of it, since its value comes from another section."""
+    return field(default=default, metadata={"is_derived": True})
+
+
 def validator_of(kind: Any, name: str) -> Validator:
     return next(spec.metadata["validator"] for spec in fields(kind) if spec.name == name)
 

@@ -55,13 +55,16 @@ def _discounting(discount: float) -> str:
     )
 
 
-def _prices(inputs: Sequence[Input]) -> str:
+def _prices(facility: Facility, inputs: Sequence[Input]) -> str:
     preset = shared_input(inputs, PRESET)
     year = price_year(preset.value) if preset else None
     if year:
-        text = f"Price year: {currency().full_name} of {year}, unless an input's source says otherwise."
+        text = f"Price year: {year}, unless an input's source says otherwise."
     else:
         text = "Price year: not stated by the sources."
+    text = f"Currency: {currency().full_name}. {text}"
+    if facility.currency.per_dollar:
+        text += f" The presets' US dollars are converted at {facility.currency.rate:,.10g} to the dollar."
     stated = {entry.name for entry in inputs if entry.origin == USER}
     if any(Setting.of(name).description.is_money for name in stated):
         text += " Your own prices and wages are taken as you gave them."
@@ -130,7 +133,7 @@ def add_for_analysts(page: Page, facility: Facility, inputs: Sequence[Input]) ->
             _perspective(facility),
             _horizon(facility),
             _discounting(facility.discount),
-            _prices(inputs),
+            _prices(facility, inputs),
             _outcomes(facility),
             "Model: a Markov decision process for each group, on its hires, staff and undetected infections.",
         ]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from tbdist.inputs.origins import ASSUMED, USER, Input
-from tbdist.model.catalogue import NO_TEST, Catalogue
+from tbdist.model.catalogue import Catalogue
 from tbdist.model.facility import Facility
 from tbdist.model.policies import GroupPolicy, Schedule
 from tbdist.reports.page import Page
@@ -12,14 +12,14 @@ from tbdist.reports.settings import CURRENT_POLICY, PRESET
 from tbdist.reports.words import counted, groups_by_value, hire_test_words, listed
 
 _MOST_EXCEPTIONS = 3
-_BUILT_IN = Catalogue.built_in(NO_TEST, NO_TEST)
 
 
 def _routine_words(policy: GroupPolicy, catalogue: Catalogue) -> str:
     if not isinstance(policy, Schedule):
         return "a rule that is no fixed schedule"
     staff = f"a {policy.describe_staff()}" if policy.every else "no routine test"
-    return f"a {hire_test_words(policy.hire_test, catalogue)} at hire, then {staff}"
+    hires = hire_test_words(policy.hire_test, catalogue)
+    return f"{'a ' if policy.tests_every_hire else ''}{hires} at hire, then {staff}"
 
 
 def _policy_words(policies: Mapping[str, GroupPolicy], catalogue: Catalogue) -> str:
@@ -34,7 +34,7 @@ def _policy_words(policies: Mapping[str, GroupPolicy], catalogue: Catalogue) -> 
 
 
 def context_inputs(
-    preset: str, current: Mapping[str, GroupPolicy], is_stated: bool, catalogue: Catalogue = _BUILT_IN
+    preset: str, current: Mapping[str, GroupPolicy], is_stated: bool, catalogue: Catalogue
 ) -> tuple[Input, Input]:
     """Returns the preset and today's policy as inputs. `is_stated` says whether the user gave the policy."""
     words = _policy_words(current, catalogue)

@@ -12,12 +12,13 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from tbdist.model.description import Unit
+from tbdist.model.parameters import DOLLAR_CODE, Currency
 
 _TINY = 1e-4
 """A smaller size is written with an exponent."""
 
 
-class Currency(NamedTuple):
+class CurrencyWords(NamedTuple):
     """`sign` stands before an amount. The names are for sentences."""
 
     sign: str
@@ -26,19 +27,20 @@ class Currency(NamedTuple):
     full_name: str
 
 
-US_DOLLARS = Currency("$", "dollar", "dollars", "US dollars")
-_currency = ContextVar("currency", default=US_DOLLARS)
+_US_DOLLARS = CurrencyWords("$", "dollar", "dollars", "US dollars")
+_currency = ContextVar("currency", default=_US_DOLLARS)
 
 
-def currency() -> Currency:
-    """Returns the currency in which amounts are being written."""
+def currency() -> CurrencyWords:
+    """Returns the words for the currency in which amounts are being written."""
     return _currency.get()
 
 
 @contextmanager
 def written_in(chosen: Currency) -> Iterator[None]:
     """Labels all money with that currency. It converts nothing, and must enclose `Page.files` too."""
-    token = _currency.set(chosen)
+    code = chosen.code
+    token = _currency.set(_US_DOLLARS if code == DOLLAR_CODE else CurrencyWords(f"{code} ", code, code, code))
     try:
         yield
     finally:

@@ -53,7 +53,8 @@ def _add_group_tables(page: Page, inputs: Sequence[Input]) -> None:
         row[entry.name] = _cell(entry.value, _MARKS[entry.origin])
     in_use = {entry.name for entry in inputs}
     by_topic: dict[str, list[Column]] = {}
-    for name, description in COLUMNS.items():
+    for name in dict.fromkeys([*COLUMNS, *(entry.name for entry in inputs)]):
+        description = Setting.of(name).description
         format = TEXT if description.unit is Unit.TEXT else Format(description.unit)
         column = Column(name, name.replace("_", " "), format, is_shown=name in in_use, align="right")
         by_topic.setdefault(description.topic, []).append(column)
@@ -69,7 +70,7 @@ def _add_groups(page: Page, inputs: Sequence[Input]) -> None:
     page.text("P is published, A assumed, Y yours and F fitted to your testing log.")
     _add_group_tables(page, inputs)
     names = dict.fromkeys(entry.name for entry in inputs)
-    page.text(*(f"{name}: {COLUMNS[name].meaning}." for name in names))
+    page.text(*(f"{name}: {Setting.of(name).meaning}." for name in names))
     by_source: dict[str, list[str]] = {}
     for entry in inputs:
         if entry.source:

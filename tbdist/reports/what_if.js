@@ -32,7 +32,9 @@
     typed: prices.map(() => null),
   };
 
-  const priceFor = (k, g) => state.typed[k] ?? prices[k].values[g];
+  // A named test with no price of its own follows that of the test it is like.
+  const followed = prices.map((price) => prices.findIndex((other) => other.key === price.follows));
+  const priceFor = (k, g) => state.typed[k] ?? state.typed[followed[k]] ?? prices[k].values[g];
 
   function costOf(counts, g) {
     return prices.reduce((sum, price, k) => sum + priceFor(k, g) * counts[place[price.measure]], counts[place.time]);
@@ -157,9 +159,10 @@
 
   const intervals = [...new Set(schedules.map((each) => each.every))].filter(Boolean).sort((a, b) => a - b);
   const testOptions = data.tests.map((test) => [test, `${test} test`]);
+  const orNoTest = [[data.no_test, "no test"], ...testOptions];
   const PARTS = [
-    ["hire_test", "New hires", testOptions],
-    ["staff_test", "Current staff", [[data.no_test, "no test"], ...testOptions]],
+    ["hire_test", "New hires", schedules.some((each) => each.hire_test === data.no_test) ? orNoTest : testOptions],
+    ["staff_test", "Current staff", orNoTest],
     ["every", "Every", intervals.map((years) => [years, years === 1 ? "year" : `${years} years`])],
   ];
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from tbdist.evaluation.break_even_risk import HIGHEST_RISK
-from tbdist.model.catalogue import Catalogue
+from tbdist.model.catalogue import NO_TEST, Catalogue
 from tbdist.model.facility import Facility
 from tbdist.model.policies import BLOOD_YEARLY, HIRE_ONLY, Schedule
 from tbdist.reports.formats import PERCENT, in_place_of, number
@@ -64,12 +64,17 @@ def policy_label(name: str, breaks_limits: bool = False) -> str:
 
 
 def schedule_words(schedule: Schedule) -> str:
-    return f"{schedule.hire_test} at hire; {schedule.describe_staff()}"
+    return f"{schedule.hire_test if schedule.tests_every_hire else 'no test'} at hire; {schedule.describe_staff()}"
+
+
+def named_test_words(test: str) -> str:
+    return "no test" if test == NO_TEST else f"{test} test"
 
 
 def hire_test_words(test: str, catalogue: Catalogue) -> str:
     """Names a test as a hire takes it, such as "two-step skin test"."""
-    return f"two-step {test} test" if catalogue.test(test).is_two_step else f"{test} test"
+    is_two_step = test != NO_TEST and catalogue.test(test).is_two_step
+    return f"{'two-step ' if is_two_step else ''}{named_test_words(test)}"
 
 
 def break_even_cell(risk: float | None, is_required: bool) -> float | str:
@@ -90,10 +95,16 @@ def exposure_sentence(facility: Facility) -> str:
     return "Testing after a known exposure is not modelled, and remains necessary. State rules come first."
 
 
+def _the(test: str) -> str:
+    return "" if test == NO_TEST else "the "
+
+
 def _hires_sentence(schedules: Mapping[str, Schedule], catalogue: Catalogue, most: int) -> str:
     (usual, _), *others = groups_by_value({name: schedule.hire_test for name, schedule in schedules.items()})
-    exceptions = "".join(f", but the {test} test in {listed(names, most)}" for test, names in others)
-    return f"Give every new hire the {hire_test_words(usual, catalogue)}{exceptions}."
+    exceptions = "".join(
+        f", but {_the(test)}{named_test_words(test)} in {listed(names, most)}" for test, names in others
+    )
+    return f"Give every new hire {_the(usual)}{hire_test_words(usual, catalogue)}{exceptions}."
 
 
 def _staff_sentence(schedules: Mapping[str, Schedule], most: int) -> str:
@@ -125,7 +136,7 @@ def advice_words(schedules: Mapping[str, Schedule], catalogue: Catalogue, in_ful
 def _differences(old: Schedule, new: Schedule) -> list[str]:
     clauses = []
     if new.hire_test != old.hire_test:
-        clauses.append(f"hires switch to the {new.hire_test} test")
+        clauses.append(f"hires switch to {_the(new.hire_test)}{named_test_words(new.hire_test)}")
     if old.every and new.every:
         if new.staff_test != old.staff_test:
             clauses.append(f"routine tests switch to the {new.staff_test} test")

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from tbdist.errors import InputError
 from tbdist.storage.spreadsheet import spreadsheet_text
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _VERSION_KEY = "format_version"
 
 Row = Mapping[str, Any]

@@ -9,9 +9,10 @@ from typing import Any
 from tbdist import __version__
 from tbdist.engine import MANY_GROUPS, Engine, Round, for_each_group
 from tbdist.errors import InputError
-from tbdist.model.catalogue import Catalogue
+from tbdist.model.catalogue import BUILT_IN_TESTS, Catalogue
 from tbdist.model.facility import SECTIONS, Facility
 from tbdist.model.group import Group
+from tbdist.model.named_tests import NamedTest, named_among
 from tbdist.model.parameters import CLINICS
 from tbdist.model.policies import GroupPolicy, Policy, Schedule, components
 from tbdist.solver.dp.policies import TablePolicy
@@ -57,8 +58,18 @@ def _facility_from(record: Mapping[str, Any]) -> Facility:
     clinic_settings = dict(record["clinic"])
     clinic_class = CLINICS[clinic_settings.pop("kind")]
     sections = {name: kind(**record.get(name, {})) for name, kind in SECTIONS.items() if name != "clinic"}
-    groups = [Group(**group) for group in record["groups"]]
-    return Facility(groups, clinic=clinic_class(**clinic_settings), discount=record["discount"], **sections)
+    tests = {name: NamedTest(**test) for name, test in record.get("tests", {}).items()}
+    groups = [_group_of(group, [*BUILT_IN_TESTS, *named_among(tests)]) for group in record["groups"]]
+    clinic = clinic_class(**clinic_settings)
+    return Facility(groups, clinic=clinic, discount=record["discount"], tests=tests, **sections)
+
+
+def _group_of(record: Mapping[str, Any], test_names: Sequence[str]) -> Group:
+    """A group that was allowed every test of its facility is allowed any that is added, too."""
+    values = {**record, "test_errors": dict(record.get("test_errors", ()))}
+    if values["allowed_tests"] == list(test_names):
+        del values["allowed_tests"]
+    return Group(**values)
 
 
 def _group_record(group: GroupSolution) -> dict[str, Any]:

@@ -10,6 +10,8 @@ import pyarrow as pa
 from tbdist.errors import InputError
 from tbdist.experiment.experiment import Experiment
 from tbdist.experiment.provenance import with_origins
+from tbdist.model.parameters import Currency
+from tbdist.reports.formats import written_in
 from tbdist.reports.page import HTML_FILE, WORKBOOK_FILE, Page
 from tbdist.storage.folder import write_atomically
 
@@ -32,8 +34,17 @@ class Result(ABC):
             raise InputError(f"This {name} does not know its facility. Use the one that tbdist returned.")
         return Experiment(self.facility)
 
-    @abstractmethod
     def __repr__(self) -> str:
+        with written_in(self._currency):
+            return self._text()
+
+    @property
+    def _currency(self) -> Currency:
+        facility = self._experiment.facility if self._experiment else getattr(self, "facility", None)
+        return facility.currency if facility else Currency()
+
+    @abstractmethod
+    def _text(self) -> str:
         """Returns what the command ends with."""
 
     @abstractmethod
@@ -63,7 +74,8 @@ class Result(ABC):
             TbdistError: The file cannot be written.
         """
         path = Path(path).expanduser()
-        files = self._page(with_origins(self._inputs)).files()
+        with written_in(self._currency):
+            files = self._page(with_origins(self._inputs)).files()
         if name := _FILE_BY_SUFFIX.get(path.suffix.lower()):
             write_atomically(path, files[name])
             return path

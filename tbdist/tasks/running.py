@@ -11,6 +11,7 @@ from tbdist.experiment.jobs import Outcome
 from tbdist.experiment.settings import SettingKeys
 from tbdist.inputs import groups_csv
 from tbdist.parallel.runtime import Runtime
+from tbdist.reports.formats import written_in
 from tbdist.solver.status import OPTIMAL
 from tbdist.tasks.calibrate.options import CalibrateOptions
 from tbdist.tasks.fit.options import FitOptions
@@ -110,7 +111,8 @@ def _outcome(experiment: Experiment, runtime: Runtime) -> Outcome:
 def run_task(experiment: Experiment, runtime: Runtime) -> Outcome:
     """Runs the experiment's task. A status other than `optimal` makes the exit status 1, unless it has its own."""
     began = time.monotonic()
-    outcome = _outcome(experiment, runtime)
+    with written_in(experiment.facility.currency):
+        outcome = _outcome(experiment, runtime)
     seconds = outcome.summary.get("seconds", {}) | {"total": time.monotonic() - began}
     summary = {"task": experiment.task, **outcome.summary, "seconds": seconds, "version": __version__}
     exit_status = outcome.exit_status

@@ -52,7 +52,10 @@ def at_fitted_means(experiment: Experiment, fit: FitRecord) -> Experiment:
     for entry in inputs:
         if entry.origin == FITTED:
             place = 0 if entry.group is None else facility.index(entry.group)
-            means.setdefault(entry.name, stated[entry.name].copy())[place] = entry.value
+            means.setdefault(
+                entry.name,
+                np.array(np.broadcast_to(stated[entry.name], 1 if entry.group is None else stated.shape)),
+            )[place] = entry.value
     return replace(experiment, facility=facility_with(facility, means), history=None, inputs=inputs)
 
 

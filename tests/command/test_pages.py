@@ -10,12 +10,13 @@ import pytest
 from reports.reading import declared_types, headings_of, table_of, text_of
 from samples import SMALL_CSV
 
-from tbdist.reports.formats import Currency, written_in
+from tbdist import Currency
+from tbdist.reports.formats import written_in
 
 OVERRIDE = "\N{RIGHT-TO-LEFT OVERRIDE}"
 NAMES = ("<script>alert(1)</script>", f"=1+1 bcg {OVERRIDE}x^{{ ../é")
 SHOWN_NAMES = [name.replace(OVERRIDE, "") for name in NAMES]
-EUROS = Currency("€", "euro", "euros", "euros")
+EUROS = Currency("EUR", 0.9)
 RANGE = ("sensitivity.preset=none", "sensitivity.inputs.cost.cb={low:20,high:200}")
 RUNS = {
     "study": ("limits.undetected=0.3", "groups.all.max_interval=4", "simulation.replications=5"),

@@ -16,9 +16,9 @@ SOLVE = ("task=solve", *SERIAL_SMALL)
 
 def assert_versioned(folder):
     for path in folder.rglob("*.json"):
-        assert json.loads(path.read_text())["format_version"] == 2, path
+        assert json.loads(path.read_text())["format_version"] == 3, path
     for path in folder.rglob("*.parquet"):
-        assert pq.read_schema(path).metadata[b"format_version"] == b"2", path
+        assert pq.read_schema(path).metadata[b"format_version"] == b"3", path
 
 
 def table_cost(group, rows):

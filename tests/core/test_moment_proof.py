@@ -29,6 +29,7 @@ def clinical_group(seed):
         wage=rng.uniform(20, 120),
         base_risk=[0.0003, 0.002, 0.006, 0.012][seed % 4],
         prevalence=rng.uniform(0.01, 0.05),
+        staff_prevalence=0.033 * (seed > 4),
     )
     clinic = QueueClinic(campaign_days=2) if seed % 3 else FixedClinic()
     return replace(CLINICAL, groups=[group], clinic=clinic)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from tbdist.inputs.cells import Cell, folded, loose, text_of, words_of
-from tbdist.inputs.parsing import Vocabulary
+from tbdist.inputs.parsing import Phrase, Vocabulary
 from tbdist.inputs.totals import name_in
 from tbdist.model.catalogue import BLOOD, SKIN, Catalogue
 from tbdist.model.history import EXPOSURE, HIRE, ROUTINE
@@ -57,12 +57,36 @@ _MILLIMETRES = re.compile(
 )
 
 
+class _TestWords(Vocabulary):
+    """The words for a facility's tests. Its own come before the usual ones, which may hold them too."""
+
+    def __init__(self, catalogue: Catalogue, filler: str) -> None:
+        own = {
+            test.name: [" ".join(words_of(each)) for each in (test.name, *test.words)]
+            for test in catalogue.tests
+        }
+        patterns = {}
+        for name in sorted(own, key=lambda name: (name in _USUAL_TEST_WORDS, -max(map(len, own[name])))):
+            phrases = [
+                re.escape(each).replace(r"\ ", " ?")
+                for each in sorted(own[name], key=len, reverse=True)
+                if each
+            ]
+            patterns[name] = "|".join([*phrases, *filter(None, [_USUAL_TEST_WORDS.get(name)])])
+        super().__init__(patterns, filler)
+        self._kinds = {test.name: test.has_reading for test in catalogue.tests}
+
+    def parse(self, cell: Cell) -> Phrase:
+        """A named test may come with its kind, as in "T-SPOT blood test"."""
+        phrase = super().parse(cell)
+        named = [name for name in phrase.meanings if name not in _USUAL_TEST_WORDS]
+        is_one_kind = len({self._kinds[name] for name in phrase.meanings}) == 1
+        return phrase._replace(meanings=named) if named and is_one_kind else phrase
+
+
 def vocabulary_of_tests(catalogue: Catalogue, *, has_steps: bool = False) -> Vocabulary:
     """Returns the words for a facility's tests. Only a single test may be called a step or a repeat."""
-    # A name such as "qft" must be tried before the usual words, which hold it too.
-    names = sorted(catalogue.test_names, key=_USUAL_TEST_WORDS.__contains__)
-    patterns = {name: _USUAL_TEST_WORDS.get(name, " ".join(words_of(name))) for name in names}
-    return Vocabulary(patterns, f"{_TEST_FILLER}|{_FIRST_STEP}|{_REPEATED}" if has_steps else _TEST_FILLER)
+    return _TestWords(catalogue, f"{_TEST_FILLER}|{_FIRST_STEP}|{_REPEATED}" if has_steps else _TEST_FILLER)
 
 
 def reason_of_test(cell: Cell) -> str | None:

@@ -138,7 +138,7 @@ def build_groups(
             unpaid.append(part.name)
             continue
         try:
-            groups.append(Group(part.name, **(defaults | for_bcg | values)))
+            groups.append(Group.of_columns(part.name, defaults | for_bcg | values))
         except InputError as error:
             table.findings.problem(f"{table.where}: {error}", kind="group")
         stated[part.name] = frozenset({"name", *values})

@@ -7,9 +7,10 @@ from typing import Any
 
 from tbdist.inputs.cells import Cell, CellError, folded, text_of
 from tbdist.inputs.files import StrPath
-from tbdist.inputs.group_columns import GROUP_COLUMNS, GROUP_SYNONYMS, VALIDATORS, GroupColumns
+from tbdist.inputs.group_columns import GROUP_COLUMNS, GROUP_SYNONYMS, GroupColumns, with_test_columns
 from tbdist.inputs.layout import Layout
 from tbdist.inputs.opening import open_table
+from tbdist.inputs.options import FacilityOptions
 from tbdist.inputs.parsing import parse_numeral
 from tbdist.inputs.roster.columns import ROSTER
 from tbdist.inputs.roster.words import had_bcg
@@ -106,9 +107,9 @@ class RosterMapping:
         )
 
 
-def read_mapping(path: StrPath, decimal: str | None, findings: Findings) -> RosterMapping:
-    table = open_table(path, _LAYOUT, None, findings)
-    columns = GroupColumns(table, decimal, VALIDATORS | {BCG_SHARE: CHANCE})
+def read_mapping(path: StrPath, options: FacilityOptions, findings: Findings) -> RosterMapping:
+    table = open_table(path, with_test_columns(_LAYOUT, options.named_tests), None, findings)
+    columns = GroupColumns(table, options.decimal, options.named_tests, options.currency, {BCG_SHARE: CHANCE})
     if table.positions and not table.positions.keys() & set(MATCHED):
         findings.problem(f"{table.where}: a mapping needs a column title, department or site.")
     rules = []

@@ -17,6 +17,7 @@ from tbdist.inputs.cells import (
     text_of,
     words_of,
 )
+from tbdist.inputs.currency import question_signs
 from tbdist.inputs.layout import NO_COLUMN, is_percentage, split_unit
 from tbdist.inputs.options import FacilityOptions
 from tbdist.inputs.parsing import NumberReader, parse_numeral
@@ -41,13 +42,28 @@ _ABOUT_HOURS = re.compile(
     r"^(hours|hrs)$|(?=.*\b(hours|hrs)\b).*\b(st(andar)?d|sched|w(ee)?k|contract|normal)"
 )
 
-# The amounts by which pay is judged, in US dollars.
-_POSSIBLE_WAGE = Usual(1, 5_000)
-_LIKELY_WAGE = Usual(10, 300)
-_SURELY_HOURLY = 120
-_LEAST_PAYCHECK = 300
-_MOST_HOURLY = 1_000
-_LEAST_ANNUAL = 15_000
+
+class _PayAmounts(NamedTuple):
+    """The amounts by which pay is judged."""
+
+    possible_wage: Usual
+    likely_wage: Usual
+    surely_hourly: float
+    least_paycheck: float
+    most_hourly: float
+    least_annual: float
+
+    @classmethod
+    def at(cls, per_dollar: float) -> "_PayAmounts":
+        """Converts ours, which are US dollars."""
+        return cls(
+            possible_wage=Usual(1, 5_000).times(per_dollar),
+            likely_wage=Usual(10, 300).times(per_dollar),
+            surely_hourly=120 * per_dollar,
+            least_paycheck=300 * per_dollar,
+            most_hourly=1_000 * per_dollar,
+            least_annual=15_000 * per_dollar,
+        )
 
 
 class _UnusablePayError(Exception):
@@ -67,6 +83,7 @@ class PayReader:
     def __init__(self, table: Table, rows: list[Row], options: FacilityOptions) -> None:
         self._table = table
         self._stated_period = options.pay_period
+        self._amounts = _PayAmounts.at(options.currency.rate)
         users_words = dict(options.words or ())
         self._periods = WordColumn(
             table, "pay_basis", PERIOD_HOURS, partial(read_words, PERIODS), users_words
@@ -77,6 +94,7 @@ class PayReader:
         self._amounts_and_periods = {cell: self._split(cell) for cell in cells}
         amounts = (amount for amount, _ in self._amounts_and_periods.values())
         self._numbers = NumberReader(table, amounts, options.decimal)
+        question_signs(table, self._numbers.currency_signs, options.currency)
         self._heading_periods = {column: self._period_in_heading(column) for column in self._columns}
         self._basis_is_frequency = bool(re.search("freq|period", folded(table.headings.get("pay_basis", ""))))
         self._shares_of_full_time: dict[Cell, float] = {}
@@ -116,8 +134,8 @@ class PayReader:
         if self._doubtful:
             table.warn(
                 f"the period of pay was judged by its amount in {rows_listed(self._doubtful)}, but is in doubt: the "
-                f"heading is not understood, or the wage is under {_LIKELY_WAGE.low} or over {_LIKELY_WAGE.high} "
-                f"an hour. To settle it, {_STATE_THE_PERIOD}."
+                f"heading is not understood, or the wage is under {self._amounts.likely_wage.low:,.10g} or over "
+                f"{self._amounts.likely_wage.high:,.10g} an hour. To settle it, {_STATE_THE_PERIOD}."
             )
         if self._stated_period:
             table.note(
@@ -126,9 +144,10 @@ class PayReader:
             )
         if counts["hour"] or counts["year"]:
             table.note(
-                f"pay without a stated period was read as hourly up to {_MOST_HOURLY:,} ({counts['hour']:,} rows) "
-                f"and as annual from {_LEAST_ANNUAL:,} ({counts['year']:,} rows), at {PERIOD_HOURS['year']:,} hours "
-                "a year. If all of it is for one other period, set facility.pay_period."
+                f"pay without a stated period was read as hourly up to {self._amounts.most_hourly:,.10g} "
+                f"({counts['hour']:,} rows) and as annual from {self._amounts.least_annual:,.10g} "
+                f"({counts['year']:,} rows), at {PERIOD_HOURS['year']:,} hours a year. If all of it is for one other "
+                "period, set facility.pay_period."
             )
 
     def _report_unusable(self) -> None:
@@ -201,7 +220,7 @@ class PayReader:
         # How often people are paid often stands beside an hourly rate or a yearly salary.
         if self._stated_period:
             return reading if self._stated_period in _PAYDAYS else _UNSTATED
-        if not _LEAST_PAYCHECK < amount < _LEAST_ANNUAL:
+        if not self._amounts.least_paycheck < amount < self._amounts.least_annual:
             return _UNSTATED
         self._doubt_if_unlikely(row, amount, str(reading.meaning))
         return reading
@@ -224,9 +243,10 @@ class PayReader:
             if share == 0:  # as for staff on call, whose salary says nothing of their wage
                 return 0.0
             wage /= share
-        if not _POSSIBLE_WAGE.admits(wage):
+        if not self._amounts.possible_wage.admits(wage):
             raise _UnusablePayError(
-                f"as pay per {period} that is outside {_POSSIBLE_WAGE.low} to {_POSSIBLE_WAGE.high:,} an hour"
+                f"as pay per {period} that is outside {self._amounts.possible_wage.low:,.10g} to "
+                f"{self._amounts.possible_wage.high:,.10g} an hour"
             )
         if is_salary:
             self._salaried.append(row)
@@ -262,15 +282,15 @@ class PayReader:
         return period
 
     def _period_by_amount(self, row: Row, amount: float, heading: WordReading, basis: WordReading) -> str:
-        if not basis.is_known and _SURELY_HOURLY < amount < _LEAST_ANNUAL:
+        if not basis.is_known and self._amounts.surely_hourly < amount < self._amounts.least_annual:
             raise _UnusablePayError(
                 "is ambiguous, as its pay_basis does not say for how long; give that word's period, as in "
                 "facility.words.per_diem=day"
             )
-        most_hourly = _MOST_HOURLY if heading.is_known else _SURELY_HOURLY
-        if most_hourly < amount < _LEAST_ANNUAL:
+        most_hourly = self._amounts.most_hourly if heading.is_known else self._amounts.surely_hourly
+        if most_hourly < amount < self._amounts.least_annual:
             raise _UnusablePayError(f"is ambiguous between an hour and a year; {_STATE_THE_PERIOD}")
-        period = "hour" if amount < _LEAST_ANNUAL else "year"
+        period = "hour" if amount < self._amounts.least_annual else "year"
         self._rows_by_source[period] += 1
         if heading.is_known:
             self._doubt_if_unlikely(row, amount, period)
@@ -279,7 +299,9 @@ class PayReader:
         return period
 
     def _doubt_if_unlikely(self, row: Row, amount: float, period: str) -> None:
-        if amount > _SURELY_HOURLY and not _LIKELY_WAGE.admits(amount / PERIOD_HOURS[period]):
+        if amount > self._amounts.surely_hourly and not self._amounts.likely_wage.admits(
+            amount / PERIOD_HOURS[period]
+        ):
             self._doubtful.append(row.number)
 
 

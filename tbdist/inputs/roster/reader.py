@@ -1,7 +1,7 @@
 """Reads a roster and its mapping, and accounts for every row."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,8 @@ from tbdist.inputs.roster.staff import StaffList
 from tbdist.inputs.roster.unread import question_unread_columns
 from tbdist.inputs.roster.words import LEFT, STAFF, quotable_values
 from tbdist.inputs.table import Findings, Table, counted, quoted, rows_listed
+from tbdist.model.named_tests import named_among
+from tbdist.model.parameters import Currency
 
 _MOST_TITLES = 15
 _MOST_ROWS = 50
@@ -38,6 +40,8 @@ def read_roster(
     columns: Mapping[str, str] | None = None,
     words: Mapping[str, str] | None = None,
     pay_period: str | None = None,
+    tests: Iterable[str] = (),
+    currency: Currency | None = None,
 ) -> GroupTable:
     """Makes a table of groups from a list of staff.
 
@@ -53,6 +57,8 @@ def read_roster(
         columns: Maps a column's name to the heading that it has in the file.
         words: Maps a word in the roster to its meaning, as in `{"Furlough": "left"}`.
         pay_period: The period of pay where the roster does not say, such as `"hour"`, `"month"` or `"year"`.
+        tests: The names of your own tests, whose columns `NAME_fp` and `NAME_fn` are then read.
+        currency: That of the pay, by whose rate its period is judged. By default it is US dollars.
 
     Returns:
         The groups, with notes on how they were estimated.
@@ -70,13 +76,15 @@ def read_roster(
         columns=columns,
         words=words,
         pay_period=pay_period,
+        named_tests=named_among(tests),
+        currency=currency or Currency(),
     )
     return groups_of_roster(path, mapping_path, options)
 
 
 def groups_of_roster(path: StrPath, mapping_path: StrPath, options: FacilityOptions) -> GroupTable:
     findings = Findings()
-    mapping = read_mapping(mapping_path, options.decimal, findings)
+    mapping = read_mapping(mapping_path, options, findings)
     table = open_table(path, ROSTER.choosing(dict(options.columns or ())), options.sheet, findings)
     people = read_people(table, mapping, options)
     if table.rows:

@@ -32,7 +32,7 @@ class Calibration(Result):
     reachable: tuple[float, float]
     curve: tuple[tuple[float, float], ...]
 
-    def __repr__(self) -> str:
+    def _text(self) -> str:
         return calibration_text(self)
 
     def tables(self) -> dict[str, pa.Table]:

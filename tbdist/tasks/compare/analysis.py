@@ -52,9 +52,10 @@ def comparison_of(
     screening = best.screening
     charged = replace(screening.pricer.batch, share_price=screening.share_price)
     risks = break_even_risks(charged, Values(facility).base_risk, requirements.allowed)
-    standard = standard_schedules(facility)
+    standard = standard_schedules(facility, requirements.stated)
     tallies = screening.tallies[0, :, : len(standard)]
     passed_on = screening.share_price[0, :, None] * tallies[..., MEASURES["share"]]
+    tests = screening.pricer.tests_by_name(tallies, lambda pricer: pricer.screen(standard).tallies[0])
     sharing_cost = _sharing_cost(evaluator, requirements, best.plan) if experiment.schedules.shared else None
     return Comparison(
         facility=facility,
@@ -69,7 +70,7 @@ def comparison_of(
         cost_effectiveness=tuple(cost_effectiveness(facility, evaluations) if facility.counts_qalys else ()),
         break_even_risks=dict(zip(facility.names, risks, strict=True)),
         yearly_tests=tuple(yearly_tests(facility, best, experiment.today)),
-        choices=Choices(tallies, passed_on, standard),
+        choices=Choices(tallies, passed_on, standard, tests),
         level_budgets=_level_budgets(evaluator, plans, by_year),
         _experiment=experiment,
     )

@@ -100,7 +100,7 @@ def _yearly_schedule(today: GroupPolicy, best: Schedule) -> Schedule:
     """Returns today's tests if the group has routine ones, and else the test that it should give at hire."""
     if isinstance(today, Schedule) and today.every:
         return Schedule(today.hire_test, today.staff_test, 1)
-    return Schedule(best.hire_test, best.hire_test, 1)
+    return Schedule(best.hire_test, best.hire_test if best.tests_every_hire else HIRE_ONLY.hire_test, 1)
 
 
 def yearly_tests(facility: Facility, recommendation: Recommendation, today: Plan) -> list[YearlyTests]:

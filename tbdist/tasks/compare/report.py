@@ -17,7 +17,14 @@ from tbdist.reports.inputs import INPUTS_HEADING, add_inputs
 from tbdist.reports.measures import limit_label
 from tbdist.reports.page import Page
 from tbdist.reports.table import IS_TOTAL, Column, Quantity, is_number
-from tbdist.reports.words import advice_words, counted, exposure_sentence, schedule_words, sentences
+from tbdist.reports.words import (
+    advice_words,
+    counted,
+    exposure_sentence,
+    named_test_words,
+    schedule_words,
+    sentences,
+)
 from tbdist.solver.optimum import Optimum
 from tbdist.solver.status import OPTIMAL
 from tbdist.tasks.compare import words
@@ -133,7 +140,7 @@ def _add_schedule(page: Page, comparison: Comparison) -> None:
         group.name: {"group": group.name, "headcount": group.headcount} for group in facility.groups
     }
     for name, schedule in comparison.schedule.items():
-        rows[name] |= {"hires": f"{schedule.hire_test} test", "staff": schedule.describe_staff()}
+        rows[name] |= {"hires": named_test_words(schedule.hire_test), "staff": schedule.describe_staff()}
     for key, policy in (("today", "current"), ("safe", "safe_schedule")):
         for name, schedule in comparison.schedules(policy).items():
             rows[name][key] = schedule_words(schedule)

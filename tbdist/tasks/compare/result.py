@@ -72,12 +72,13 @@ class Choices:
     """Discounted `tallies[group, schedule, measure]` of each of the standard `schedules`.
 
     With contact the risks from other groups are held fixed, and `passed_on[group, schedule]` is what a group's
-    undetected infections cost the others.
+    undetected infections cost the others. `tests` has each test's count in the same shape, by its name.
     """
 
     tallies: np.ndarray
     passed_on: np.ndarray
     schedules: tuple[Schedule, ...] = ()
+    tests: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -149,7 +150,7 @@ class Comparison(Result):
             return None if cost else 0.0
         return (cost - optimum.objective) / optimum.objective
 
-    def __repr__(self) -> str:
+    def _text(self) -> str:
         return comparison_text(self)
 
     def tables(self) -> dict[str, pa.Table]:
@@ -206,6 +207,7 @@ def comparison_record(comparison: Comparison) -> dict[str, Any]:
     record["policies"] = {
         name: {
             **policy_record(evaluation.tallies, evaluation.costs, evaluation.discount),
+            "tests_per_year": evaluation.tests_per_year,
             "per_year": {measure: evaluation.per_year[index] for measure, index in _SAVED_MEASURES.items()},
         }
         for name, evaluation in comparison.policies.items()

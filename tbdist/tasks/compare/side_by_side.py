@@ -141,6 +141,19 @@ def _add_counts(page: Page, comparison: Comparison, rows: Sequence[Row]) -> None
     counts.append(Column("staff_hours", measure_label("hours", facility), ROUGH_NUMBER))
     with_waits = [{**row, "staff_hours": row["staff_hours"] + row["wait_hours"]} for row in rows]
     page.table("counts_per_year", [*POLICY_COLUMNS, *_shown_if_used(counts, with_waits)], with_waits)
+    if facility.catalogue.named_tests:
+        page.text(
+            "Above, each of your own tests counts under the test that it is like. Here it counts by its name."
+        )
+        by_name = [
+            policy_cells(comparison, name)
+            | {f"{test}_tests": count for test, count in own.tests_per_year.items()}
+            for name, own in comparison.policies.items()
+        ]
+        columns = [
+            Column(f"{test}_tests", f"{test} tests", ROUGH_NUMBER) for test in facility.catalogue.test_names
+        ]
+        page.table("tests_per_year", [*POLICY_COLUMNS, *columns], by_name)
 
 
 def add_side_by_side(page: Page, comparison: Comparison) -> None:

@@ -29,8 +29,6 @@ if TYPE_CHECKING:
 
 MOST_GROUPS = 1_000
 _EMBEDDED = (
-    "skin_tests",
-    "blood_tests",
     "xrays",
     "false_positives",
     "found",
@@ -43,14 +41,26 @@ _EMBEDDED = (
     "time",
     "passed_on",
 )
-"""The figures that the script gets for each group and schedule."""
+"""The figures that the script gets for each group and schedule. Each test's count follows them."""
 
 
-def _encoded(figures: Mapping[str, np.ndarray], passed_on: np.ndarray | float = 0.0) -> str:
-    """Returns `figures[measure][..., group]` as doubles in base64, in the order [group, ..., measure]."""
-    parts = {**figures, "passed_on": passed_on}
-    stacked = np.stack(np.broadcast_arrays(*(parts[name] for name in _EMBEDDED)), axis=-1)
-    return base64.b64encode(np.moveaxis(stacked, -2, 0).astype("<f8").tobytes()).decode()
+def _count_key(test: str) -> str:
+    return f"{test}_tests"
+
+
+def _encoded(
+    facility: Facility,
+    tallies: np.ndarray,
+    tests: Mapping[str, np.ndarray],
+    passed_on: np.ndarray | float = 0.0,
+) -> str:
+    """Returns the yearly figures of discounted tallies[group, ..., measure], as doubles in base64 in that order."""
+    figures = figures_per_year(facility, np.moveaxis(tallies, 0, -2))
+    parts = {name: np.moveaxis(figure, -1, 0) for name, figure in figures.items()}
+    parts["passed_on"] = np.multiply(passed_on, 1 - facility.discount)
+    counts = [count * (1 - facility.discount) for count in tests.values()]
+    stacked = np.stack(np.broadcast_arrays(*(parts[name] for name in _EMBEDDED), *counts), axis=-1)
+    return base64.b64encode(stacked.astype("<f8").tobytes()).decode()
 
 
 def _prices(facility: Facility, has_care: bool) -> list[dict[str, Any]]:
@@ -65,9 +75,10 @@ def _prices(facility: Facility, has_care: bool) -> list[dict[str, Any]]:
             "measure": measure,
             "kind": kind,
             "values": by_group,
+            "follows": None if facility.stated(key)[0] is not None else facility.fallback(key),
         }
 
-    prices = [price(test.price_key, test.measure, "cash") for test in facility.catalogue.tests]
+    prices = [price(test.price_key, _count_key(test.name), "cash") for test in facility.catalogue.tests]
     prices.append(price("cost.cx", "xrays", "cash"))
     if has_care:
         prices.append(price("disease.treatment_cost", "treatments", "care"))
@@ -107,7 +118,7 @@ def _policies(comparison: Comparison, choices: Choices) -> dict[str, dict[str, A
         choice = [options.get(schedule) for schedule in evaluation.schedules.values()]
         can_be_chosen = evaluation.is_schedule and None not in choice
         if can_be_chosen or name == "current":
-            counts = _encoded(figures_per_year(comparison.facility, evaluation.tallies))
+            counts = _encoded(comparison.facility, evaluation.tallies, evaluation.tests)
             policies[name] = {"choice": choice if can_be_chosen else None, "counts": counts}
     return policies
 
@@ -124,7 +135,6 @@ def _free_policy_name(experiment: Experiment) -> str:
 def _script_data(comparison: Comparison, choices: Choices, experiment: Experiment) -> dict[str, Any]:
     facility = comparison.facility
     lines = summary_lines(comparison)
-    figures = figures_per_year(facility, choices.tallies.swapaxes(0, 1))
     return {
         "groups": [
             {"name": without_direction_controls(name), "key": key}
@@ -142,8 +152,8 @@ def _script_data(comparison: Comparison, choices: Choices, experiment: Experimen
             }
             for block in experiment.requirements.allowed.blocks
         ],
-        "measures": _EMBEDDED,
-        "counts": _encoded(figures, choices.passed_on.T * (1 - facility.discount)),
+        "measures": [*_EMBEDDED, *map(_count_key, choices.tests)],
+        "counts": _encoded(facility, choices.tallies, choices.tests, choices.passed_on),
         "policies": _policies(comparison, choices),
         "prices": _prices(facility, has_care=any(line.measure == "care" for line in lines)),
         "highest_price": validation.MONEY.high,

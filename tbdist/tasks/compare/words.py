@@ -21,6 +21,7 @@ from tbdist.reports.words import (
     exposure_sentence,
     health_change,
     listed,
+    named_test_words,
     policy_label,
     sentences,
 )
@@ -199,7 +200,7 @@ def _schedule_text(comparison: Comparison) -> str:
     rows = [
         {
             "group": group.name,
-            "hires": f"{schedule.hire_test} test",
+            "hires": named_test_words(schedule.hire_test),
             "staff": schedule.describe_staff(),
             "break_even": break_even_of(comparison, group),
         }

@@ -1,7 +1,7 @@
 """One policy's expected totals."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -30,12 +30,14 @@ class Evaluation(Result):
         policy: Each group's policy, by name.
         tallies: Discounted totals, as [group, field of `Tally`].
         costs: Each group's discounted cost.
+        tests: Each test's discounted count in each group, by its name. Repeats and confirmations are included.
     """
 
     policy: Mapping[str, GroupPolicy]
     tallies: np.ndarray
     costs: np.ndarray
     discount: float
+    tests: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, plan: Plan, evaluator: Evaluator, experiment: Experiment) -> "Evaluation":
@@ -43,7 +45,8 @@ class Evaluation(Result):
         tallies = evaluator.tallies(plan)
         (costs,) = evaluator.alone.costs(tallies)
         policy = dict(zip(experiment.facility.names, plan, strict=True))
-        return cls(policy, tallies[0], costs, experiment.facility.discount, _experiment=experiment)
+        tests = evaluator.tests_by_name(plan)
+        return cls(policy, tallies[0], costs, experiment.facility.discount, tests, _experiment=experiment)
 
     @property
     def discounted_cost(self) -> float:
@@ -59,6 +62,11 @@ class Evaluation(Result):
     def per_year(self) -> Tally:
         """(1 − discount) times the discounted totals, as in a limit."""
         return Tally.of(self.tallies.sum(axis=0) * (1 - self.discount))
+
+    @property
+    def tests_per_year(self) -> dict[str, float]:
+        """The same for each test's count, by its name."""
+        return {name: float(counts.sum()) * (1 - self.discount) for name, counts in self.tests.items()}
 
     @property
     def infection_rate(self) -> float:
@@ -84,7 +92,7 @@ class Evaluation(Result):
         slack = 1.0 if self.is_schedule else _OPTIMUM_SLACK
         return not all(is_within(self.use_of(name), limit * slack) for name, limit in limits.items())
 
-    def __repr__(self) -> str:
+    def _text(self) -> str:
         return evaluation_text(self)
 
     def tables(self) -> dict[str, pa.Table]:

@@ -48,6 +48,7 @@ def checked_log(experiment: Experiment) -> tuple[History, list[Schedule]]:
         )
     for row in history.rows:
         facility.index(row.group, "The log")
+        facility.catalogue.check("A test in the log", row.test)
     today = []
     for name, policy in zip(facility.names, experiment.today, strict=True):
         if not isinstance(policy, Schedule):

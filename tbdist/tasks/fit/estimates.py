@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbdist.model.facility import COLUMNS, EVERY_GROUP, Facility
+from tbdist.model.facility import EVERY_GROUP, Facility
 from tbdist.model.values import Values, facility_with
 from tbdist.tasks.fit.priors import OWN, InputDraws, Priors, logit, shifted
 from tbdist.tasks.fit.result import Fitted
@@ -26,7 +26,7 @@ def _columns_of_input(facility: Facility, priors: Priors, key: str) -> list[_Pos
     another group's own column overrides it.
     """
     is_fitted = priors.is_fitted[key]
-    if key not in COLUMNS:
+    if key not in facility.columns:
         return [_PosteriorColumn(key, key, 0)] if is_fitted.any() else []
     columns = []
     needs_own = is_fitted

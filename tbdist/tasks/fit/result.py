@@ -179,7 +179,7 @@ class Fit(Result):
             return NOT_CONVERGED
         return OPTIMAL if self.meets_limits else INFEASIBLE
 
-    def __repr__(self) -> str:
+    def _text(self) -> str:
         from tbdist.reports.console import paragraph
         from tbdist.tasks.fit.words import fit_text, flag_sentences, overruling_warnings
 

@@ -79,7 +79,7 @@ class Frontier(Result):
                 return index
         return None
 
-    def __repr__(self) -> str:
+    def _text(self) -> str:
         return frontier_text(self)
 
     def tables(self) -> dict[str, pa.Table]:

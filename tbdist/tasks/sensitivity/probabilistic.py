@@ -128,9 +128,9 @@ def chances_of_best(costs: np.ndarray) -> np.ndarray:
 def _highest_worth(facility: Facility, highest_icer: float) -> float:
     """Returns where the curves end: past the stated worth of health, and past the last change of winner."""
     if not facility.counts_qalys:
-        return 2 * max(*map(facility.cu, facility.groups), highest_icer) or 1.0
+        return 2 * max(*map(facility.cu, facility.groups), highest_icer) or facility.currency.rate
     # An ICER in the millions must not squeeze the values that anyone would pay into a corner.
-    worth = facility.cost.qaly or _USUAL_QALY_WORTH
+    worth = facility.cost.qaly or _USUAL_QALY_WORTH * facility.currency.rate
     return float(np.clip(2 * highest_icer, 3 * worth, 10 * worth))
 
 

@@ -10,9 +10,11 @@ import yaml
 from tbdist.errors import InputError
 from tbdist.inputs.draws import JointDraws
 from tbdist.inputs.origins import ASSUMED, USER
-from tbdist.model.facility import EVERY_GROUP, SECTIONS, Facility, describe_input, split_group_key
+from tbdist.model.facility import COLUMNS, EVERY_GROUP, SECTIONS, Facility, describe_input, split_group_key
 from tbdist.model.group import Group
+from tbdist.model.named_tests import OLD_KEYS, NamedTest, split_test_key
 from tbdist.model.validation import (
+    CHANCE,
     InvalidValueError,
     Number,
     Validator,
@@ -38,6 +40,7 @@ _OFF_AN_OPEN_END = 1e-3
 
 def canonical_key(key: str) -> str:
     """Returns the one key of an input that has two."""
+    key = OLD_KEYS.get(key, key).replace("facility.defaults.", f"groups.{EVERY_GROUP}.")
     return _CU if key == _EVERY_CU else key
 
 
@@ -101,17 +104,25 @@ def _numeric_inputs(facility: Facility) -> dict[str, NumericInput]:
 
     values = Values(facility)
     derived = {"arrivals": values.arrivals, "base_risk": values.base_risk}
-    for column, validator in _quantities(Group).items():
-        if column in derived:
-            bases = tuple(derived[column].tolist())
-        else:
-            bases = tuple(getattr(group, column) for group in facility.groups)
+    of_tests = dict.fromkeys((column for column in facility.columns if column not in COLUMNS), CHANCE)
+    derived |= {column: np.broadcast_to(values[column], values.shape) for column in of_tests}
+    for column, validator in (_quantities(Group) | of_tests).items():
+        bases = tuple(derived[column].tolist() if column in derived else facility.stated(column))
         for g, name in enumerate(facility.names):
             inputs[f"groups.{name}.{column}"] = NumericInput(column, validator, (bases[g],), (g,))
         inputs[f"groups.{EVERY_GROUP}.{column}"] = NumericInput(
             column, validator, bases, tuple(range(len(bases)))
         )
     inputs[_CU] = inputs.pop(_EVERY_CU)
+
+    for key in facility.settings:
+        name, part = split_test_key(key) or ("", "")
+        if f"{name}_{part}" in of_tests:
+            column = f"{name}_{part}"
+            own = [g for g, rate in enumerate(facility.stated(column)) if rate is not None]
+            inputs[key] = inputs[f"groups.{EVERY_GROUP}.{column}"].without(own)
+        elif part in _quantities(NamedTest):
+            inputs[key] = NumericInput(key, _quantities(NamedTest)[part], (values[key].item(),))
     return inputs
 
 
@@ -317,8 +328,20 @@ def read_preset(name: str) -> dict[str, Any]:
     return {} if name == _NO_PRESET else yaml.safe_load(files[name].read_text(encoding="utf-8"))
 
 
+def _for_named_tests(facility: Facility, assumed: Mapping[str, Any]) -> dict[str, Any]:
+    """Gives each stated number of a named test the factor by which the preset varies that of the test it is like."""
+    entries = {}
+    for key in facility.settings:
+        like = facility.fallback(key)
+        entry = assumed.get(f"groups.{EVERY_GROUP}.{like}" if like in COLUMNS else str(like))
+        if entry and entry.get("relative") and facility.stated(key)[0]:
+            entries[key] = entry | {"reason": f"The same factor as for {like}"}
+    return entries
+
+
 def _is_for_every_group(key: str) -> bool:
-    return key == _CU or split_group_key(key)[0] == EVERY_GROUP
+    is_error_rate = (split_test_key(key) or ("", ""))[1] in ("fp", "fn")
+    return key == _CU or is_error_rate or split_group_key(key)[0] == EVERY_GROUP
 
 
 def _targets(keys: Collection[str], known: Mapping[str, NumericInput]) -> dict[str, NumericInput]:
@@ -343,6 +366,7 @@ def read_inputs(
     known = _numeric_inputs(facility)
     # A preset's factor on a value of 0, or on a setting of the other kind of clinic, has nothing to vary.
     assumed = {key: entry for key, entry in _entries(preset, known) if key in known and any(known[key].bases)}
+    assumed |= _for_named_tests(facility, assumed)
     written = dict(sorted(_entries(own, known), key=lambda item: item[0]))
     for key in written:
         _refuse_unknown(key, known, f"{SECTION}.{key}")

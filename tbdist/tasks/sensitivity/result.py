@@ -311,7 +311,7 @@ class Sensitivity(Result):
         """Summarises the saving against today's policy: `fixed` (the recommendation), `reoptimised` or `optimal`."""
         return Spread.of(self.draws.saving(policy))
 
-    def __repr__(self) -> str:
+    def _text(self) -> str:
         from tbdist.tasks.sensitivity.report.words import sensitivity_text
 
         return sensitivity_text(self)

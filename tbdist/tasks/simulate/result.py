@@ -76,7 +76,7 @@ class Simulated(Result, Sample):
         """Its mean over the replications, with the 95% interval."""
         return Estimate.of(self.discounted_costs)
 
-    def __repr__(self) -> str:
+    def _text(self) -> str:
         return simulation_text(self)
 
     def tables(self) -> dict[str, pa.Table]:

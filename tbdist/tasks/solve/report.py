@@ -16,7 +16,7 @@ from tbdist.reports.inputs import add_inputs
 from tbdist.reports.measures import limit_label, missed_words
 from tbdist.reports.page import Page
 from tbdist.reports.table import Column
-from tbdist.reports.words import counted, listed
+from tbdist.reports.words import counted, listed, named_test_words
 from tbdist.solver.optimum import GroupSolution, Optimum
 from tbdist.solver.status import OPTIMAL
 
@@ -91,7 +91,7 @@ def _group_row(facility: Facility, group: GroupSolution) -> dict[str, Any]:
     hire_tests, staff_tests = split_codes(codes)
 
     def test_words(test: int) -> str:
-        return "no test" if test == UNTESTED else f"{facility.catalogue.names[test]} test"
+        return named_test_words(facility.catalogue.names[test])
 
     staff = test_words(staff_tests[0])
     if staff_tests[0] != UNTESTED:

@@ -51,7 +51,7 @@ class Solution(Result, Optimum):
         values = {spec.name: getattr(optimum, spec.name) for spec in fields(Optimum)}
         return cls(**values, _experiment=experiment)
 
-    def __repr__(self) -> str:
+    def _text(self) -> str:
         return solution_text(self)
 
     def tables(self) -> dict[str, pa.Table]:

@@ -111,7 +111,7 @@ class Study(Result):
         """Returns how much more than the optimum a policy costs, as a share of the optimum."""
         return self.comparison.gap_to(self.solution, name)
 
-    def __repr__(self) -> str:
+    def _text(self) -> str:
         return comparison_text(self.comparison, self.solution)
 
     def tables(self) -> dict[str, pa.Table]:

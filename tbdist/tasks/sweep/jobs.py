@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 from tbdist.errors import InputError
 from tbdist.experiment.experiment import Experiment
-from tbdist.experiment.settings import Sources, experiment_from, read_sources, section
+from tbdist.experiment.settings import Sources, experiment_from, read_sources, section, sources_key
 from tbdist.model.facility import EVERY_GROUP, describe_input, split_group_key
+from tbdist.model.named_tests import OLD_KEYS
 from tbdist.parallel.options import EngineOptions
 from tbdist.reports.table import is_number
 from tbdist.storage.formats import readable
@@ -177,9 +178,7 @@ class SweepJobs:
         return self._recipe(self.settings(job))
 
     def _recipe(self, settings: Settings) -> Recipe:
-        facility = settings.get("facility")
-        unscaled = {**facility, "scale": 1} if isinstance(facility, Mapping) else facility
-        key = repr([unscaled, *(settings.get(name) for name in ("engine", "history", *TASK_SECTIONS))])
+        key = sources_key(settings, TASK_SECTIONS) + repr(settings.get("engine"))
         if key not in self._sources:
             if len(self._sources) == _SOURCES_KEPT:
                 self._sources.clear()
@@ -200,6 +199,7 @@ class SweepJobs:
         """Returns the value that a key has in the command without its swept settings."""
         if self._unswept_experiment is None:
             return BaseValue()
+        key = OLD_KEYS.get(key, key)
         inputs = self._unswept_experiment.inputs
         shared = {entry.name: entry.value for entry in inputs if entry.group is None}
         if key == "cost.cu" and shared.get(key) is None:

@@ -6,11 +6,14 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
+from tbdist.errors import InputError
 from tbdist.experiment.experiment import Experiment
 from tbdist.experiment.jobs import JOBS, Outcome, SweepOptions, already_finished, finished_jobs, run_and_save
 from tbdist.experiment.settings import section
+from tbdist.model.parameters import Currency
 from tbdist.parallel.runtime import Runtime
 from tbdist.parallel.workers import Failure
+from tbdist.reports.formats import written_in
 from tbdist.reports.page import HTML_FILE, WORKBOOK_FILE
 from tbdist.storage.fingerprint import fingerprint
 from tbdist.storage.folder import check_folder
@@ -189,6 +192,11 @@ def run_sweep(jobs: SweepJobs, runtime: Runtime) -> Outcome:
     """Runs the sweep. Its jobs are saved in the runtime's folder as they end, and its own files are returned."""
     assert runtime.folder is not None
     section(jobs.settings(0), "sweep", SweepOptions)
+    for axis in jobs.axes:
+        if axis.key in ("currency", "currency.code") and len(axis.values) > 1:
+            raise InputError(
+                f"{axis.key} is swept, but a sweep's jobs must have one currency, to be compared."
+            )
     checked = check_jobs(jobs, runtime)
     check_folder(runtime.folder, "hydra.sweep.dir", _FIRST_FILES, jobs.files)
     runner = _Runner(jobs, checked, runtime)
@@ -213,4 +221,5 @@ def run_sweep(jobs: SweepJobs, runtime: Runtime) -> Outcome:
     from tbdist.tasks.sweep.report import sweep_page  # the workers do not need it
 
     files = {f"{name}.parquet": parquet_bytes([table]) for name, table in result.tables().items()}
-    return Outcome(result.summary(), files | sweep_page(result).files(), repr(result), result.exit_status)
+    with written_in(section(jobs.settings(0), "currency", Currency)):
+        return Outcome(result.summary(), files | sweep_page(result).files(), repr(result), result.exit_status)

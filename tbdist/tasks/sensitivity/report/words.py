@@ -16,6 +16,7 @@ from tbdist.reports.words import (
     exposure_sentence,
     health_change,
     listed,
+    named_test_words,
     policy_label,
     schedule_words,
     sentences,
@@ -97,7 +98,8 @@ def break_even_sentence(break_even: BreakEven) -> str:
     groups = listed(break_even.groups)
     moves = f"{Setting.of(varied.key).phrase} {movement(break_even)}"
     if break_even.changes_hire_test:
-        change = f"{break_even.before.hire_test.capitalize()} stays the better test for {groups} at hire until {moves}."
+        test = named_test_words(break_even.before.hire_test)
+        change = f"For {groups}, the best choice at hire stays the same ({test}) until {moves}."
     else:
         change = (
             f"For current staff in {groups}, the advice changes from "
