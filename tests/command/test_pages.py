@@ -10,13 +10,10 @@ import pytest
 from reports.reading import declared_types, headings_of, table_of, text_of
 from samples import SMALL_CSV
 
-from tbdist import Currency
-from tbdist.reports.formats import written_in
-
 OVERRIDE = "\N{RIGHT-TO-LEFT OVERRIDE}"
 NAMES = ("<script>alert(1)</script>", f"=1+1 bcg {OVERRIDE}x^{{ ../é")
 SHOWN_NAMES = [name.replace(OVERRIDE, "") for name in NAMES]
-EUROS = Currency("EUR", 0.9)
+IN_EUROS = ("currency.code=EUR", "currency.per_dollar=1")
 RANGE = ("sensitivity.preset=none", "sensitivity.inputs.cost.cb={low:20,high:200}")
 RUNS = {
     "study": ("limits.undetected=0.3", "groups.all.max_interval=4", "simulation.replications=5"),
@@ -49,8 +46,8 @@ def ran(finished, command, tmp_path):
             (tmp_path / "log.csv").write_text(
                 "group,year,reason,test,tested,positive\n" + log, encoding="utf-8"
             )
-            with written_in(EUROS):
-                finished[run] = command("facility.file=odd.csv", "engine=serial", "clinic=fixed", *RUNS[run])
+            settings = ("facility.file=odd.csv", "engine=serial", "clinic=fixed", *IN_EUROS)
+            finished[run] = command(*settings, *RUNS[run])
         assert finished[run].status == (3 if run == "no_schedule" else 0), finished[run].err
         return finished[run]
 
@@ -143,7 +140,7 @@ def test_all_money_is_in_the_chosen_currency(ran, run):
     patterns = " ".join(cell.number_format for cell in cells_of(ran(run)))
     for text in (page, patterns, *plots_of(ran(run)), closing_lines(ran(run))):
         assert not re.search(r"\$|dollar", text)
-    assert ("€" in page) == ("€" in patterns) == (run not in ("calibrate", "fit"))
+    assert ("EUR " in page) == ("€" in patterns) == (run not in ("calibrate", "fit"))
 
 
 @pytest.mark.parametrize("run", RUNS)
