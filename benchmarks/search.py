@@ -63,7 +63,8 @@ def plausible_limits(seed: int, facility: Facility) -> tuple[Limits, bool]:
         case "none":
             return Limits(), True
         case "current":
-            return Limits(**dict.fromkeys(names, "current")), True
+            current: dict[str, Any] = dict.fromkeys(names, "current")
+            return Limits(**current), True
         case "schedule":
             used = tbdist.evaluate(facility, _one_of(rng, *standard_schedules(facility))).per_year
             room = _one_of(rng, 1.01, 1.1, 2)

@@ -38,7 +38,7 @@ from tbdist.tasks.fit.result import Fit, FittedGroup, Flag
 from tbdist.tasks.fit.run import fit
 from tbdist.tasks.frontier.result import Frontier
 from tbdist.tasks.frontier.run import frontier
-from tbdist.tasks.loading import load_run, save_run
+from tbdist.tasks.loading import SavedRun, load_run, save_run
 from tbdist.tasks.result import Result
 from tbdist.tasks.sensitivity.options import SensitivityOptions
 from tbdist.tasks.sensitivity.result import BreakEven, GroupAdvice, Sensitivity
@@ -91,6 +91,7 @@ __all__ = [
     "QueueClinic",
     "Result",
     "RuleCost",
+    "SavedRun",
     "Schedule",
     "Sensitivity",
     "SensitivityOptions",

@@ -20,6 +20,7 @@ from omegaconf.errors import OmegaConfBaseException
 from tbdist.cli.arguments import RUN_FOLDER, for_hydra
 from tbdist.cli.failures import UnfinishedError, explain, without_hydras_error_line
 from tbdist.cli.names import decoded, yaml_names_as_written
+from tbdist.cli.replay import with_replay
 from tbdist.cli.single import run_single
 from tbdist.errors import OUT_OF_MEMORY, InputError, TbdistError, is_out_of_memory
 from tbdist.experiment.settings import defaults_of
@@ -56,7 +57,7 @@ def _printing_names_decoded() -> Iterator[None]:
 
 
 def _run_hydra(arguments: Sequence[str]) -> None:
-    sys.argv[1:] = for_hydra(arguments)
+    sys.argv[1:] = for_hydra(with_replay(arguments))
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises its errors, and does not print them
     main = hydra.main(version_base="1.3", config_path=str(CONF), config_name="config")(run_single)
     try:

@@ -14,6 +14,7 @@ import yaml
 from omegaconf import _utils
 
 from tbdist.experiment.settings import OPEN_SECTIONS
+from tbdist.model.sites import SITE_SECTIONS
 
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_-]*|0|[1-9][0-9]*")
 _ENCODED_NAME = re.compile(r"__name_([0-9a-f]*)__")
@@ -54,7 +55,11 @@ def split_override(override: str) -> tuple[list[str], str]:
             break
     value = override[start:]
 
-    if before := _BEFORE_GROUP_NAME.match(".".join(map(_encoded, parts))):
+    if parts[0] == "sites":
+        # A site's name runs up to the first section.
+        end = next((k for k in range(2, len(parts)) if parts[k] in SITE_SECTIONS), 2)
+        parts[1:end] = [".".join(parts[1:end])]
+    elif before := _BEFORE_GROUP_NAME.match(".".join(map(_encoded, parts))):
         first = before[0].count(".")
         # The last part is the column, unless the value is a dict of columns.
         end = len(parts) if value.startswith("{") else len(parts) - 1

@@ -22,7 +22,7 @@ from tbdist.solver.colgen.master import Master
 
 @dataclass(frozen=True)
 class ScheduleOptions:
-    """`shared` is `all`, a list of groups that must follow one schedule, or a list of such lists.
+    """`shared` is `all`, `site`, a list of groups that must follow one schedule, or a list of such lists.
 
     With `same_test`, a group's routine test must be its test at hire.
     """
@@ -64,12 +64,18 @@ def _lists_of_names(facility: Facility, shared: object) -> list[list[str]]:
         return []
     if shared == "all":
         return [list(facility.names)]
+    if shared == "site":
+        if not facility.site_names:
+            raise InputError(
+                "schedules.shared is 'site', but the groups have no sites. Set facility.by_site=true."
+            )
+        return [[facility.names[g] for g in facility.groups_at(site)] for site in facility.site_names]
     if isinstance(shared, list | tuple):
         if all(isinstance(name, str | int) for name in shared):
             return [[str(name) for name in shared]]
         if all(isinstance(names, list | tuple) for names in shared):
             return [[str(name) for name in names] for names in shared]
-    raise InputError(f"schedules.shared is {shared!r}, but must be all, [a,b] or [[a,b],[c,d]].")
+    raise InputError(f"schedules.shared is {shared!r}, but must be all, site, [a,b] or [[a,b],[c,d]].")
 
 
 def sharing_groups(facility: Facility, shared: object) -> list[tuple[int, ...]]:
@@ -216,23 +222,54 @@ class AllowedSchedules:
         best = self.cheapest(costs, noise)
         if (usages[np.arange(len(best)), best].sum(axis=0) <= limits).all():
             return best
-        options = []
-        block_costs = []
-        block_usages = []
-        for block in self.blocks:
-            own_costs = block.total(costs)
-            own_usages = block.total(np.moveaxis(usages, -1, 0)).T
-            kept = _undominated(own_costs, block.total(noise), own_usages)
-            options.append(np.take(block.options, kept))
-            block_costs.append(own_costs[kept])
-            block_usages.append(own_usages[kept])
-        with closing(Master("highs")) as master:
-            picked = Choice(block_costs, block_usages, limits).pick(master, on_stop)
-        if picked is None:
-            return None
-        for block, own, k in zip(self.blocks, options, picked, strict=True):
-            best[list(block.groups)] = own[k]
+        for blocks, rows in self._parts(usages):
+            groups = [g for block in blocks for g in block.groups]
+            if (usages[groups, best[groups]].sum(axis=0)[rows] <= limits[rows]).all():
+                continue
+            picked = _pick(blocks, costs, noise, usages[..., rows], limits[rows], on_stop)
+            if picked is None:
+                return None
+            for block, option in zip(blocks, picked, strict=True):
+                best[list(block.groups)] = option
         return best
+
+    def _parts(self, usages: np.ndarray) -> list[tuple[list[Block], list[int]]]:
+        """Splits the blocks and the limits into parts that have nothing to do with each other, such as sites."""
+        touches = np.array([usages[list(block.groups)].any(axis=(0, 1)) for block in self.blocks])
+        joined = (touches.T.astype(float) @ touches > 0) | np.eye(usages.shape[-1], dtype=bool)
+        while not np.array_equal(joined, wider := joined.astype(float) @ joined > 0):
+            joined = wider
+        return [
+            (
+                [self.blocks[b] for b in np.flatnonzero(touches[:, rows].any(axis=1))],
+                np.flatnonzero(rows).tolist(),
+            )
+            for rows in np.unique(joined, axis=0)
+        ]
+
+
+def _pick(
+    blocks: Sequence[Block],
+    costs: np.ndarray,
+    noise: np.ndarray,
+    usages: np.ndarray,
+    limits: np.ndarray,
+    on_stop: OnStop | None,
+) -> list[int] | None:
+    """Returns each block's option in the cheapest choice that keeps the limits, or None."""
+    options = []
+    block_costs = []
+    block_usages = []
+    for block in blocks:
+        own_costs = block.total(costs)
+        own_usages = block.total(np.moveaxis(usages, -1, 0)).T
+        kept = _undominated(own_costs, block.total(noise), own_usages)
+        options.append(np.take(block.options, kept))
+        block_costs.append(own_costs[kept])
+        block_usages.append(own_usages[kept])
+    with closing(Master("highs")) as master:
+        picked = Choice(block_costs, block_usages, limits).pick(master, on_stop)
+    return None if picked is None else [int(own[k]) for own, k in zip(options, picked, strict=True)]
 
 
 def _undominated(costs: np.ndarray, noise: np.ndarray, usages: np.ndarray) -> np.ndarray:

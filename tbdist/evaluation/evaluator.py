@@ -1,6 +1,6 @@
 """Evaluates whole plans at the risks that they cause themselves, and against the facility's limits."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,16 +10,10 @@ from tbdist.evaluation.contact import NOT_CONVERGED, RISK_STEP, Response, equili
 from tbdist.evaluation.plans import Plans
 from tbdist.evaluation.pricer import Pricer, mean_shares
 from tbdist.model.batch import ModelBatch
-from tbdist.model.limits import LIMITED_MEASURES, Limits, share_of_current
+from tbdist.model.limits import LimitRows, Limits, share_of_current
 from tbdist.model.policies import Plan
-from tbdist.model.tally import MEASURES
 
 _CONTACT_TOLERANCE = 1e-5
-
-
-def limited_measures(names: Iterable[str]) -> list[int]:
-    """Returns the index of the measure that each named limit holds down."""
-    return [MEASURES[LIMITED_MEASURES[name]] for name in names]
 
 
 class Evaluator:
@@ -72,13 +66,13 @@ class Evaluator:
             self.price(plans).tallies[0], lambda pricer: pricer.price(plans).tallies[0]
         )
 
-    def per_year(self, tallies: np.ndarray) -> np.ndarray:
-        """Turns discounted tallies[point, group, measure] into the facility's per year, as [point, measure]."""
-        return tallies.sum(axis=1) * (1 - self.alone.batch.discount[:, :1])
+    def used(self, tallies: np.ndarray, rows: LimitRows) -> np.ndarray:
+        """Turns discounted tallies[point, group, measure] into the yearly use of limits, as [point, limit]."""
+        return rows.usage(tallies) * (1 - self.alone.batch.discount[:, :1])
 
     def usage(self, plan: Plan, limit: str) -> np.ndarray:
         """Returns the plan's yearly use of a limit at each point."""
-        return self.per_year(self.tallies(plan))[:, MEASURES[LIMITED_MEASURES[limit]]]
+        return self.used(self.tallies(plan), self.facility.limit_rows([limit]))[:, 0]
 
     def limits(self, limits: Limits, today: Plan) -> dict[str, np.ndarray]:
         """Returns the stated limits as numbers at each point. One that is relative to today's plan moves with it."""
@@ -90,19 +84,17 @@ class Evaluator:
                 numbers[name] = np.full(self.alone.batch.shape[0], limit)
         return numbers
 
-    def passed_on(self, plans: Plans, measures: Sequence[int]) -> np.ndarray:
+    def passed_on(self, plans: Plans, rows: LimitRows) -> np.ndarray:
         """Returns what one more unit of a group's discounted share adds to the others, near these plans.
 
-        The result is [point, group, total], where the totals are the cost and then each of the measures.
+        The result is [point, group, total], where the totals are the cost and then each limit's use.
         """
         batch = self.under(plans).batch
         if self.contact is None:
-            return np.zeros((*batch.shape, 1 + len(measures)))
+            return np.zeros((*batch.shape, 1 + len(rows.names)))
         riskier = replace(batch, base_risk=batch.base_risk + RISK_STEP)
         before = self.alone.rough(batch).price(plans).tallies
         after = self.alone.rough(riskier).price(plans).tallies
-        counted = np.broadcast_to(
-            np.eye(len(MEASURES))[:, measures], (*batch.unit_costs.shape, len(measures))
-        )
+        counted = np.broadcast_to(rows.weights().swapaxes(1, 2), (*batch.unit_costs.shape, len(rows.names)))
         weights = np.concatenate([batch.unit_costs[..., None], counted], axis=-1)
         return passed_on(self.alone.batch, self.contact, (after - before) / RISK_STEP, weights)

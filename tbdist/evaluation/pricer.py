@@ -5,6 +5,7 @@ of all states, or on a mesh. `Pricer.cohort_suffices` is the one rule that choos
 the others.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -232,19 +233,24 @@ class Pricer:
         return price_by_cohort(self.batch, schedules, self.accuracy.tail)
 
     @cached_property
-    def _is_large(self) -> bool:
-        return sum(strategy.work for strategy in self.problem.strategies) > _LARGE_FACILITY_SECONDS
+    def _is_large(self) -> list[bool]:
+        """For each group, whether its site is. So a site is priced alike alone and in its system."""
+        sites = [self.batch.facility.groups[g].site for g in self.batch.groups]
+        work: dict[str | None, float] = defaultdict(float)
+        for site, strategy in zip(sites, self.problem.strategies, strict=True):
+            work[site] += strategy.work
+        return [work[site] > _LARGE_FACILITY_SECONDS for site in sites]
 
     @cached_property
     def _errors_in_full(self) -> np.ndarray:
         """For each group, the error of the method that would evaluate a schedule in full."""
         errors = []
-        for model, strategy in self.problem.groups:
+        for (model, strategy), is_large in zip(self.problem.groups, self._is_large, strict=True):
             # Carriers have a long memory, so the lattice follows a schedule for many more years.
             slow = _SLOW_PERSISTENT_SECONDS if model.dynamics.persistent else SLOW_SECONDS
             if strategy.needs_certificate:
                 errors.append(0.0)
-            elif self._is_large:
+            elif is_large:
                 errors.append(GRID_ERROR)
             elif not strategy.is_certified or strategy.seconds > slow:
                 errors.append(_MESH_ERROR)
@@ -258,7 +264,7 @@ class Pricer:
         if self.accuracy.is_in_full and new:
             # A group's calls come together, so that they share its tensors.
             calls = {
-                (point, g, policy): (g, (*self.group_under(g, policy), policy, self._is_large))
+                (point, g, policy): (g, (*self.group_under(g, policy), policy, self._is_large[g]))
                 for point, g, policy in sorted(new, key=lambda key: key[1])
             }
             for done, (key, tally) in enumerate(self.engine.run(_price_in_full, calls), start=1):

@@ -15,10 +15,10 @@ import numpy as np
 
 from tbdist.evaluation.allowed import AllowedSchedules
 from tbdist.evaluation.cohort import Priced
-from tbdist.evaluation.evaluator import Evaluator, limited_measures
+from tbdist.evaluation.evaluator import Evaluator
 from tbdist.evaluation.plans import Plans, chosen
 from tbdist.evaluation.pricer import GRID_ERROR, Pricer
-from tbdist.model.limits import ROUNDING, Limits, is_within
+from tbdist.model.limits import ROUNDING, Limits, is_within, limit_name
 from tbdist.model.policies import Plan, Schedule
 from tbdist.model.tally import MEASURES
 from tbdist.solver.colgen.choice import stopped_search
@@ -111,10 +111,13 @@ def recommend(
 
 
 def as_safe_as_today(evaluator: Evaluator, requirements: Requirements) -> Recommendation:
-    """Does `recommend` at one point, among the schedules that also miss no more than today's plan."""
-    missed = evaluator.usage(requirements.today, "undetected").item()
-    stated = evaluator.limits(requirements.limits, requirements.today).get("undetected", np.array(np.inf))
-    limits = replace(requirements.limits, undetected=min(missed, stated.item()))
+    """Does `recommend` at one point, among the schedules that also miss no more than today's plan, at any site."""
+    limits = requirements.limits
+    stated = evaluator.limits(limits, requirements.today)
+    for site in evaluator.facility.site_names or [None]:
+        name = limit_name(site, "undetected")
+        missed = evaluator.usage(requirements.today, name).item()
+        limits = limits.with_limit(name, min(missed, stated.get(name, np.array(np.inf)).item()))
     return recommend(
         evaluator, replace(requirements, limits=limits), "schedules that miss no more than today"
     )
@@ -139,8 +142,8 @@ class _Search:
         self._requirements = requirements
         self._allowed = requirements.allowed
         self._has_contact = evaluator.contact is not None
-        self._measures = limited_measures(requirements.limits.stated())
-        self._is_coupled = self._has_contact or bool(self._measures)
+        self._rows = evaluator.facility.limit_rows(requirements.limits.stated())
+        self._is_coupled = self._has_contact or bool(self._rows.names)
 
         shape = evaluator.alone.batch.shape
         self._extra_costs = np.broadcast_to(extra_costs, (*shape, len(self._allowed.schedules)))
@@ -157,7 +160,7 @@ class _Search:
         """Says where the screening must be accurate. One point's is shown to the user, so all of it must."""
         if self._evaluator.alone.accuracy.is_in_full:
             return np.ones(costs.shape, dtype=bool)
-        if self._measures or self._allowed.is_shared:
+        if self._rows.names or self._allowed.is_shared:
             return np.broadcast_to(self._allowed.mask, costs.shape)
         cheapest = np.where(self._allowed.mask, costs, np.inf).min(axis=2, keepdims=True)
         return self._allowed.mask & (costs * (1 - error) <= cheapest * _CONTENDING)
@@ -167,7 +170,7 @@ class _Search:
         plans = self._plans(around)
         pricer = self._evaluator.under(plans)
         screened = pricer.screen(self._allowed.schedules, self._matters)
-        passed_on = self._evaluator.passed_on(plans, self._measures)
+        passed_on = self._evaluator.passed_on(plans, self._rows)
         share_price = np.maximum(passed_on[..., 0], 0.0)
         own_costs = pricer.costs(screened.tallies)
         shares = screened.tallies[..., MEASURES["share"]]
@@ -175,7 +178,8 @@ class _Search:
 
         tallies, allowance = pricer.best_known(screened)
         added_shares = shares - chosen(shares, around)[..., None]
-        usages = tallies[..., self._measures] + added_shares[..., None] * passed_on[:, :, None, 1:]
+        usages = tallies[..., self._rows.measures] * self._rows.binds[:, None]
+        usages += added_shares[..., None] * passed_on[:, :, None, 1:]
         usages *= 1 - pricer.batch.discount[..., None, None]
         allowances = np.abs(usages) * allowance[..., None]
         return Screening(
@@ -206,7 +210,7 @@ class _Search:
         Returns which limits they break, as [point, limit].
         """
         priced = self._evaluator.price(self._plans(options))
-        is_broken = ~is_within(self._evaluator.per_year(priced.tallies)[:, self._measures], limits)
+        is_broken = ~is_within(self._evaluator.used(priced.tallies, self._rows), limits)
         own_costs = self._evaluator.alone.costs(priced.tallies)
         costs = own_costs + chosen(self._extra_costs, options)
         noise = priced.noise * own_costs
@@ -234,7 +238,7 @@ class _Search:
         if not self._is_coupled:
             near = chosen(costs, cheapest).sum(axis=1) * (1 + 4 * GRID_ERROR)
             return [each for each in candidates if (chosen(costs, each).sum(axis=1) <= near).any()], cheapest
-        if self._has_contact and self._measures:
+        if self._has_contact and self._rows.names:
             # Limits that are out of reach at one plan's outside risks may be met at the lowest.
             safest = self._allowed.cheapest(screened.tallies[..., MEASURES["missed"]])
             return [safest, *candidates], safest

@@ -1,6 +1,6 @@
 """Everything that one run depends on, as frozen and checked values."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -30,8 +30,9 @@ from tbdist.model.policies import (
     Plan,
     plan_of,
 )
-from tbdist.model.validation import Number, one_of, setting, validate
+from tbdist.model.validation import Number, one_of, path_text, setting, validate
 from tbdist.model.values import Values
+from tbdist.reports.changes import Changes
 from tbdist.reports.words import POLICY_LABELS
 from tbdist.simulation.facility import SimulationOptions
 from tbdist.solver.optimum import Optimum
@@ -67,6 +68,9 @@ class Experiment:
         files: The user's files. Their content is in `facility`.
         known_optimum: The optimum, if a sweep has found it already.
         known_posterior: The same for the fit's draws and their convergence.
+        kept: Makes the files from which the run can be replayed, if it came from settings.
+        earlier: In a replay, the stored run's experiment as it was stated, and the record of its fit.
+        changes: What differs from that, once it is known.
     """
 
     facility: Facility
@@ -89,6 +93,10 @@ class Experiment:
     files: tuple[Path, ...] = field(default=(), compare=False)
     known_optimum: Optimum | None = field(default=None, compare=False)
     known_posterior: Any = field(default=None, compare=False)
+    replay: str | None = setting(path_text, None, "Stored run that gives what you do not state", unset="none")
+    kept: Callable[[], dict[str, bytes]] | None = field(default=None, compare=False)
+    earlier: tuple["Experiment", Mapping[str, Any] | None] | None = field(default=None, compare=False)
+    changes: Changes | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         validate(self, "")
@@ -102,6 +110,7 @@ class Experiment:
             value = getattr(self, name)
             if not isinstance(value, kind):
                 raise InputError(f"{name} is {value!r}, but must be a tbdist.{kind.__name__}.")
+        object.__setattr__(self, "limits", self.limits.at_each_of(self.facility.site_names))
         plan_of(self.facility, self.current)
         for name, policy in self.policies.items():
             if name in POLICY_LABELS:
@@ -138,6 +147,10 @@ class Experiment:
     @property
     def today(self) -> Plan:
         return plan_of(self.facility, self.current)
+
+    @property
+    def can_be_replayed(self) -> bool:
+        return self.kept is not None
 
     @property
     def is_coupled(self) -> bool:

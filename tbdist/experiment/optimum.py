@@ -1,5 +1,6 @@
 """An experiment's optimal policy. The solver takes independent groups; this adds contact and the user's limits."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -16,12 +17,13 @@ from tbdist.experiment.experiment import Experiment
 from tbdist.model.batch import ModelBatch
 from tbdist.model.catalogue import NO_TEST
 from tbdist.model.group_model import GroupModel
-from tbdist.model.limits import Prices
+from tbdist.model.limits import Prices, limit_key
 from tbdist.model.policies import Plan, Schedule, components
 from tbdist.model.queue import is_overloaded
 from tbdist.model.tally import MEASURES
 from tbdist.model.values import Values
 from tbdist.parallel.runtime import Runtime
+from tbdist.solver.colgen.by_site import are_by_site, solve_by_site
 from tbdist.solver.colgen.infeasible import explain
 from tbdist.solver.colgen.limited import UnreachableLimitsError
 from tbdist.solver.colgen.pool import PolicyColumn
@@ -42,6 +44,7 @@ _NAMES_SHOWN = 6
 _CONTACT_TOLERANCE = 1e-3
 """For the groups' effects on each other at the optimum, and for a limit's use at the risks that a policy causes."""
 _MOST_PASSES = 4
+_NO_CHARGES = (Prices(),)
 
 
 def checkpoint_in(folder: Path) -> Store:
@@ -129,7 +132,8 @@ class Optimiser:
             )
         if self.evaluator.contact is None:
             run = self.as_today()
-            return self.with_notes(solve_limited(run, limits), run)
+            solve = solve_by_site if are_by_site(limits) else solve_limited
+            return self.with_notes(solve(run, limits), run)
         return self.with_notes(*self._with_limits_and_contact(limits))
 
     def limits(self) -> dict[str, float]:
@@ -137,17 +141,17 @@ class Optimiser:
         numbers = self.evaluator.limits(self.experiment.limits, self.experiment.today)
         return {name: limit.item() for name, limit in numbers.items()}
 
-    def at_optimum(self, prices: Prices | None = None) -> Problem:
+    def at_optimum(self, prices: Sequence[Prices] = _NO_CHARGES) -> Problem:
         """Returns the problem in which each group has the outside risk of all groups' best policies at these prices.
 
-        Each also pays for the infections that it passes on.
+        Each also pays for the infections that it passes on. There are prices for each group, or one set for all.
         """
         alone = self.evaluator.alone
         if self.evaluator.contact is None:
             return alone.problem
 
         def respond(batch: ModelBatch) -> Response:
-            calls = [(model, prices or Prices()) for model in batch.models()]
+            calls = list(zip(batch.models(), itertools.cycle(prices)))
             shares, slopes = np.array(for_each_group(self.run.engine, _best_response, calls)).T
             return Response(shares[None], slopes[None])
 
@@ -213,7 +217,7 @@ class Optimiser:
         as_today = self.as_today()
         if as_today.is_met_today(limits):
             yield as_today.on(_charged_as(as_today.problem, optimal), as_today.used_today)
-        yield self.run.on(_charged_as(self.at_optimum(Prices(cost=0.0, undetected=1.0)), optimal))
+        yield self.run.on(_charged_as(self.at_optimum([Prices(cost=0.0, undetected=1.0)]), optimal))
 
     def _rough_solve(self, limits: Mapping[str, float]) -> tuple[Optimum, Run]:
         """Solves to a wide gap only, since the prices and the policy that it finds will change the problem."""
@@ -241,7 +245,9 @@ class Optimiser:
         """Solves again at the risks that the last policy causes, until it uses there what the solve says."""
         rough, run = self._rough_solve(limits)
         prices = {name: limit.price for name, limit in rough.limits.items()}
-        charged = self.at_optimum(Prices(**prices))
+        rows = run.problem.limit_rows(prices)
+        by_row = np.array(list(prices.values()))
+        charged = self.at_optimum([rows.charged(g, by_row, Prices()) for g in range(len(rows.binds))])
         optimum = rough if any(prices.values()) else solve_limited(run, limits)
         for _ in range(_MOST_PASSES):
             if optimum is not rough and (optimum.status != OPTIMAL or self._is_consistent(optimum)):
@@ -258,6 +264,7 @@ class Optimiser:
             optimum = solve_limited(run, limits)
         for name, used in self._broken(optimum, limits).items():
             run.progress.note(
-                f"With the infections that it passes between groups, the policy is over limits.{name}, at {used:.6g}."
+                f"With the infections that it passes between groups, the policy is over {limit_key(name)}, "
+                f"at {used:.6g}."
             )
         return optimum, run

@@ -5,7 +5,7 @@ from dataclasses import replace
 from tbdist.experiment.experiment import Experiment
 from tbdist.inputs import GroupTable
 from tbdist.inputs.group_columns import VALIDATORS
-from tbdist.inputs.origins import USER, Input, trace_inputs
+from tbdist.inputs.origins import USER, Input, limit_inputs, trace_inputs
 from tbdist.inputs.paper_errors import paper_errors_caution
 from tbdist.inputs.workforce import FacilityOptions, preset_groups, preset_values
 from tbdist.model.facility import Facility
@@ -54,4 +54,9 @@ def with_origins(experiment: Experiment) -> Experiment:
 
     today = dict(zip(facility.names, experiment.today, strict=True))
     context = context_inputs(preset, today, experiment.current != SKIN_YEARLY, facility.catalogue)
-    return replace(experiment, preset=preset, inputs=(*context, *inputs[preset]), notes=tuple(notes))
+    return replace(
+        experiment,
+        preset=preset,
+        inputs=(*context, *inputs[preset], *limit_inputs(experiment.limits)),
+        notes=tuple(notes),
+    )

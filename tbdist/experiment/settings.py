@@ -8,6 +8,7 @@ import os
 import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import MISSING, asdict, dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,14 +16,17 @@ from tbdist.errors import InputError
 from tbdist.evaluation.allowed import ScheduleOptions
 from tbdist.experiment.experiment import BudgetOptions, Experiment
 from tbdist.experiment.jobs import SweepOptions
+from tbdist.experiment.stored_settings import COPIED, StoredRun, stored_run
 from tbdist.experiment.written_policies import written_schedules
-from tbdist.experiment.written_tests import with_old_keys, written_tests
+from tbdist.experiment.written_sites import written_sites
+from tbdist.experiment.written_tests import value_at, with_old_keys, with_value, written_tests
 from tbdist.inputs import GroupTable, groups_csv
 from tbdist.inputs.files import StrPath
 from tbdist.inputs.history import LOG_USED, history_of
 from tbdist.inputs.log.options import HistoryOptions
-from tbdist.inputs.origins import converted, trace_inputs
+from tbdist.inputs.origins import converted, limit_inputs, trace_inputs
 from tbdist.inputs.paper_errors import paper_errors_caution
+from tbdist.inputs.stored_groups import REPLAY_FILE, table_record
 from tbdist.inputs.workforce import FacilityOptions, changed_groups, load_groups
 from tbdist.model.description import Description, Unit
 from tbdist.model.facility import SECTIONS, SETTINGS, Facility, columns_with, split_group_key
@@ -34,6 +38,7 @@ from tbdist.model.notes import Doubt
 from tbdist.model.parameters import CLINICS, Clinic, Confirmation, Currency, QueueClinic
 from tbdist.model.plausibility import warnings_for
 from tbdist.model.policies import SKIN_YEARLY, Schedule
+from tbdist.model.sites import at_site, split_site_key
 from tbdist.model.validation import CHANCE, Validator, checked, one_of, pairs, path_text, suggestion, text
 from tbdist.parallel.options import EngineOptions
 from tbdist.reports.context import context_inputs
@@ -42,7 +47,7 @@ from tbdist.reports.settings import CURRENT_POLICY, Setting
 from tbdist.simulation.facility import SimulationOptions
 from tbdist.solver.options import SolverOptions
 from tbdist.storage.conf import preset_names, preset_settings
-from tbdist.storage.formats import readable
+from tbdist.storage.formats import json_bytes, readable
 from tbdist.storage.manifest import own_summary
 
 _OPTIONS: dict[str, Any] = {
@@ -58,6 +63,7 @@ OPEN_SECTIONS = (
     "groups",
     "policies",
     "tests",
+    "sites",
     "current.groups",
     "sensitivity",
     "infection.contact",
@@ -134,6 +140,7 @@ _BY_NAME = {
     "current.groups": Key(Description("Groups whose current policy differs from the rest")),
     "groups": Key(Description("Changes to the table of groups")),
     "tests": Key(Description("Tests of your own, and more on the skin and blood tests")),
+    "sites": Key(Description("Values, limits and current policies of single sites")),
     "policies": Key(Description("Policies of your own, to compare")),
 }
 """The sections that no dataclass stands for, since they hold groups and policies by name."""
@@ -169,12 +176,17 @@ class SettingKeys:
             "groups": {},
             "policies": {},
             "tests": {},
+            "sites": {},
         }
 
     def find(self, key: str) -> Key:
         """Returns what is known of any key, such as `groups.Ward nurses.wage`. An unknown one means itself."""
         if key in self.listed:
             return self.listed[key]
+        site, own_key = split_site_key(key)
+        if site is not None:
+            found = self.find(own_key)
+            return found._replace(description=at_site(found.description, site))
         return (
             _column(key)
             or _part_of_test(key)
@@ -285,6 +297,8 @@ class Sources:
         sections: The options of the log and of single tasks, which may name files or have read them.
         earlier_scale: If a run wrote the table of groups, the `facility.scale` that is already in it, or None if
             that is not known. For any other table it is 1.
+        copies: The content of those files that a run keeps a copy of, by their keys, each after the copy's name.
+        replayed: For a replay, the keys that the stored run's user stated, and `Experiment.earlier`.
     """
 
     table: GroupTable
@@ -292,10 +306,14 @@ class Sources:
     history: History | None
     files: tuple[Path, ...]
     earlier_scale: float | None
+    copies: Mapping[str, tuple[str, bytes]]
+    replayed: tuple[frozenset[str], Any] = (frozenset(), None)
 
 
 def _earlier_scale(file: Path, table: GroupTable) -> float | None:
     """Finds `Sources.earlier_scale` in the summary beside the file. A run's table is also known by its form."""
+    if file.name == REPLAY_FILE:
+        return 1.0
     summary = own_summary(file.parent) or {}
     if file.name in summary.get("files", ()):
         return summary.get("settings", {}).get("facility", {}).get("scale")
@@ -354,7 +372,9 @@ def sources_key(settings: Mapping[str, Any], task_sections: Mapping[str, Any]) -
     facility = settings.get("facility")
     unscaled = {**facility, "scale": 1} if isinstance(facility, Mapping) else facility
     tests = [(name, test.like, test.words) for name, test in written_tests(settings).items()]
-    return repr([unscaled, tests, *(settings.get(name) for name in ("currency", "history", *task_sections))])
+    return repr(
+        [unscaled, tests, *(settings.get(name) for name in ("currency", "replay", "history", *task_sections))]
+    )
 
 
 def read_sources(settings: Mapping[str, Any], folder: Path, task_sections: Mapping[str, Any]) -> Sources:
@@ -379,14 +399,47 @@ def read_sources(settings: Mapping[str, Any], folder: Path, task_sections: Mappi
         catalogue = catalogue_of(written_tests(with_old_keys(settings, ())[0]), Confirmation())
         history = history_of(log.file, names, log, source.decimal, table.staff, catalogue)
         notes = _without_folders(history.notes, files)
-        if history.records is not None:
-            notes += (
-                f"{LOG_USED} has the records as counts. It holds small counts, so guard it as you do them.",
-            )
+        notes += (
+            f"{LOG_USED} has the log's counts, for a replay. Some are small, so guard it as you do the log.",
+        )
         history = replace(history, notes=notes)
     table = replace(table, staff=None)  # people's ids go no further
     earlier_scale = _earlier_scale(located(folder, source.file), table) if source.file else 1.0
-    return Sources(table, tuple(sections.values()), history, files, earlier_scale)
+    paths = {key: located(folder, path) for key in COPIED if (path := value_at(settings, key))}
+    copies = {
+        key: (COPIED[key] + path.suffix, path.read_bytes()) for key, path in paths.items() if path.is_file()
+    }
+    sources = Sources(table, tuple(sections.values()), history, files, earlier_scale, copies)
+    if not settings.get("replay"):
+        return sources
+    stored = stored_run(located(folder, settings["replay"]))
+    if stored.mapping and "facility.mapping" not in copies and Path(stored.mapping).is_file():
+        copies["facility.mapping"] = (Path(stored.mapping).name, Path(stored.mapping).read_bytes())
+    return replace(sources, replayed=(stored.typed, _earlier(stored, folder, task_sections)))
+
+
+def _earlier(stored: StoredRun, folder: Path, task_sections: Mapping[str, Any]) -> Any:
+    """Returns `Experiment.earlier`, or None if the stored run's groups are no longer known."""
+    lacking = {key for keys in stored.missing for key in keys}
+    if "facility.file" in lacking:
+        return None
+    settings = stored.settings
+    for key in lacking:
+        settings = with_value(settings, key, None)
+    return experiment_from(settings, folder, task_sections, stored.typed), stored.summary.get("fit")
+
+
+def _replay_files(source: FacilityOptions, sources: Sources, typed: Collection[str]) -> dict[str, bytes]:
+    """Returns what a run keeps for a replay, beside its settings and the counts of its log."""
+    record: dict[str, Any] = {
+        "typed": sorted(
+            key for key in typed if key.partition(".")[0] not in ("hydra", "engine", "replay", "replayed")
+        ),
+        "copies": {key: name for key, (name, _) in sources.copies.items()},
+    }
+    if source.file or source.roster:
+        record |= table_record(sources.table, source, _without_folders(sources.table.notes, sources.files))
+    return {REPLAY_FILE: json_bytes(record), **dict(sources.copies.values())}
 
 
 def _clinic(settings: Mapping[str, Any]) -> Clinic:
@@ -417,29 +470,38 @@ def experiment_from(
         typed: The keys that the user set, whatever their values.
         sources: What `read_sources` gave for these settings. Without it, the files are read now.
     """
-    _refuse_unknown(
-        settings, [*_TOP_LEVEL, *_sections(task_sections), "current", "groups", "policies", "tests"], ""
-    )
+    _refuse_unknown(settings, [*_TOP_LEVEL, *_sections(task_sections), *_BY_NAME], "")
+    if settings.get("replay") and "replay" not in typed:
+        raise InputError("replay is set in a file, but must be typed on the command line.")
     settings, typed = with_old_keys(settings, typed)
     source = facility_options(settings)
     shared = _shared_inputs(settings)
     options = {name: section(settings, name, kind) for name, kind in _OPTIONS.items()}
     options |= {name: settings[name] for name in defaults_of(Experiment) if name in settings}
 
+    sites = written_sites(settings)
+    options["limits"] = replace(options["limits"], sites=sites.limits)
+
     sources = sources or read_sources(settings, folder, task_sections)
+    stated_earlier, earlier = sources.replayed
+    typed = {*typed, *stated_earlier}
     table = changed_groups(sources.table, _mapping(settings, "groups"), columns_with(source.named_tests))
-    facility = Facility(table.groups, **shared).scaled(source.scale)
+    facility = Facility(table.groups, sites=sites.values, **shared).scaled(source.scale)
     facility, traced = converted(facility, trace_inputs(facility, options["schedules"], source, table, typed))
 
-    current = written_schedules(facility, settings.get("current", _CURRENT), "current")
+    current = written_schedules(facility, settings.get("current", _CURRENT), "current", sites.current)
     policies = {
         str(name): written_schedules(facility, written, f"policies.{name}")
         for name, written in _mapping(settings, "policies").items()
     }
 
-    is_current_typed = any(key.partition(".")[0] == "current" for key in typed)
+    is_current_typed = bool(sites.current) or any(key.partition(".")[0] == "current" for key in typed)
     is_current_stated = is_current_typed or current != dict.fromkeys(facility.names, SKIN_YEARLY)
-    inputs = (*context_inputs(source.name, current, is_current_stated, facility.catalogue), *traced)
+    inputs = (
+        *context_inputs(source.name, current, is_current_stated, facility.catalogue),
+        *traced,
+        *limit_inputs(options["limits"]),
+    )
 
     notes = [
         *(high_burden_warnings(facility) if sources.history is None else ()),  # else the fitted values decide
@@ -462,6 +524,8 @@ def experiment_from(
         inputs=inputs,
         notes=tuple(notes),
         files=sources.files,
+        kept=partial(_replay_files, source, sources, typed),
+        earlier=earlier,
     )
 
 
@@ -473,6 +537,7 @@ def preset(
     mapping: StrPath | None = None,
     tests: Mapping[str, NamedTest] | None = None,
     currency: Currency | None = None,
+    by_site: bool = False,
 ) -> Facility:
     """A hospital on the values that ship with tbdist, with its own groups or with yours.
 
@@ -486,6 +551,7 @@ def preset(
         mapping: The table that sorts the roster's people into groups.
         tests: Your own tests, by name.
         currency: That of your files. The preset's amounts are converted to it.
+        by_site: Whether the column `site` says where each group works.
 
     Returns:
         The facility.
@@ -497,7 +563,7 @@ def preset(
     files = {"file": file, "roster": roster, "mapping": mapping}
     own = {key: checked(key, path, path_text) for key, path in files.items() if path is not None}
     stated = {
-        "facility": settings["facility"] | own,
+        "facility": settings["facility"] | own | {"by_site": by_site},
         "tests": {name: asdict(test) for name, test in (tests or {}).items()},
         "currency": asdict(currency or Currency()),
     }

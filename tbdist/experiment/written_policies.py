@@ -9,6 +9,7 @@ from tbdist.errors import InputError
 from tbdist.model.catalogue import NO_TEST
 from tbdist.model.facility import Facility
 from tbdist.model.policies import Schedule
+from tbdist.model.sites import EVERY_SITE, site_key
 from tbdist.model.validation import suggestion
 
 _KEYS = [spec.name for spec in fields(Schedule)]
@@ -26,6 +27,13 @@ def _stated_values(written: Any, where: str) -> dict[str, Any]:
                 f"{where}.{key} is no setting: a schedule has {', '.join(_KEYS)}.{suggestion(key, _KEYS)}"
             )
     return {key: value for key, value in written.items() if value is not None}
+
+
+def _changed(values: Mapping[str, Any], change: Any, where: str) -> dict[str, Any]:
+    own = _stated_values(change, where)
+    if own.get("staff_test") == NO_TEST:
+        own.setdefault("every", None)  # the others' interval does not apply
+    return {**values, **own}
 
 
 def _schedule(facility: Facility, values: Mapping[str, Any], where: str) -> Schedule:
@@ -53,10 +61,12 @@ def setting_keys(facility: Facility) -> list[str]:
     return keys
 
 
-def written_schedules(facility: Facility, written: Any, where: str) -> dict[str, Schedule]:
+def written_schedules(
+    facility: Facility, written: Any, where: str, by_site: Mapping[str, Any] | None = None
+) -> dict[str, Schedule]:
     """Returns each group's schedule, from the keys of one schedule and the changes to it under `groups`.
 
-    `where` is the key that holds all this, for messages.
+    `where` is the key that holds all this, for messages. A site's own changes, `by_site`, come before a group's.
     """
     changes = None
     if isinstance(written, Mapping):
@@ -64,6 +74,14 @@ def written_schedules(facility: Facility, written: Any, where: str) -> dict[str,
         changes = written.pop("groups", None)
     common = _stated_values(written, where)
     schedules = dict.fromkeys(facility.names, _schedule(facility, common, where))
+    inherited = dict.fromkeys(facility.names, common)
+    for site in facility.site_names if by_site else ():
+        values = common
+        for name in (EVERY_SITE, site):
+            values = _changed(values, (by_site or {}).get(name, {}), site_key(name, where))
+        names_there = [facility.names[g] for g in facility.groups_at(site)]
+        inherited |= dict.fromkeys(names_there, values)
+        schedules |= dict.fromkeys(names_there, _schedule(facility, values, site_key(site, where)))
     if not changes:
         return schedules
     if not isinstance(changes, Mapping):
@@ -73,8 +91,6 @@ def written_schedules(facility: Facility, written: Any, where: str) -> dict[str,
     for key, change in changes.items():
         name = names.get(key, str(key))
         facility.index(name, f"{where}.groups")
-        own = _stated_values(change, f"{where}.groups.{key}")
-        if own.get("staff_test") == NO_TEST:
-            own.setdefault("every", None)  # the others' interval does not apply
-        schedules[name] = _schedule(facility, common | own, f"{where}.groups.{key}")
+        values = _changed(inherited[name], change, f"{where}.groups.{key}")
+        schedules[name] = _schedule(facility, values, f"{where}.groups.{key}")
     return schedules

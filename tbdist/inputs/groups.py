@@ -19,15 +19,24 @@ from tbdist.inputs.layout import Layout
 from tbdist.inputs.opening import open_table
 from tbdist.inputs.options import FacilityOptions
 from tbdist.inputs.roster.staff import StaffList
+from tbdist.inputs.sites import SiteColumn, names_by_place, note_unused_sites
 from tbdist.inputs.table import Findings, rows_listed
 from tbdist.inputs.totals import GroupRow, cell_for, without_remarks, without_totals
+from tbdist.model.description import Description
 from tbdist.model.facility import COLUMNS, MAX_GROUPS
 from tbdist.model.group import AllTests, Group
 from tbdist.model.named_tests import named_among
 from tbdist.model.parameters import Currency
 
 _REQUIRED = tuple(column for column in GROUP_COLUMNS if column not in DEFAULTS)
-_LAYOUT = Layout("a table of groups", GROUP_COLUMNS, _REQUIRED, MAX_GROUPS, 5, synonyms=GROUP_SYNONYMS)
+_LAYOUT = Layout(
+    "a table of groups",
+    GROUP_COLUMNS | {"site": Description("Where the group works")},
+    _REQUIRED,
+    MAX_GROUPS,
+    5,
+    synonyms=GROUP_SYNONYMS,
+)
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,7 @@ def read_groups(
     columns: Mapping[str, str] | None = None,
     tests: Iterable[str] = (),
     currency: Currency | None = None,
+    by_site: bool = False,
 ) -> GroupTable:
     """Reads a table of groups.
 
@@ -66,6 +76,7 @@ def read_groups(
         columns: Maps a column's name to the heading that it has in the file.
         tests: The names of your own tests, whose columns `NAME_fp` and `NAME_fn` are then read.
         currency: That of the amounts. By default it is US dollars.
+        by_site: Whether the column `site` says where each group works.
 
     Returns:
         The groups, with notes on how they were read.
@@ -80,6 +91,7 @@ def read_groups(
         columns=columns,
         named_tests=named_among(tests),
         currency=currency or Currency(),
+        by_site=by_site,
     )
     return groups_of_table(path, options)
 
@@ -98,17 +110,24 @@ def groups_of_table(path: StrPath, options: FacilityOptions) -> GroupTable:
     stated = {}
     first_rows: dict[str, int] = {}
     blank_rows = defaultdict(list)
-    for row in without_totals(table, entries):
-        name = reader.name(row)
-        values = reader.values(row)
-        if name is None:
+    has_unused_sites = "site" in table.positions and not options.by_site
+    site_hint = "; if the sites differ, set facility.by_site=true" if has_unused_sites else ""
+    sites = SiteColumn(table, options.by_site)
+    note_unused_sites(table, options.by_site)
+    rows = [
+        (row, sites.read(row), reader.name(row), reader.values(row)) for row in without_totals(table, entries)
+    ]
+    names = names_by_place((site, name) for _, site, name, _ in rows if name is not None)
+    for row, site, own_name, values in rows:
+        if own_name is None:
             continue
+        name = names[site, own_name]
         if first_rows.setdefault(name, row.number) != row.number:
-            table.problem(row, "group", f"must be unique, and row {first_rows[name]} has it too")
+            table.problem(row, "group", f"must be unique, and row {first_rows[name]} has it too{site_hint}")
         if None in values.values() or not table.positions.keys() >= set(_REQUIRED):
             continue
         try:
-            groups.append(Group.of_columns(name, defaults | values))
+            groups.append(Group.of_columns(name, defaults | values | {"site": site}))
         except InputError as error:
             findings.problem(f"{table.where}, row {row.number}: {error}", kind="group")
         stated[name] = frozenset({"name", *values})
@@ -118,8 +137,8 @@ def groups_of_table(path: StrPath, options: FacilityOptions) -> GroupTable:
     findings.raise_problems()
     if not 1 <= len(groups) <= MAX_GROUPS:
         raise InputError(f"{table.where} has {len(groups):,} groups, but must have 1 to {MAX_GROUPS:,}.")
-    for column, rows in blank_rows.items():
-        table.note(f"{column} has no value in {rows_listed(rows)}, so its default was used.")
+    for column, numbers in blank_rows.items():
+        table.note(f"{column} has no value in {rows_listed(numbers)}, so its default was used.")
     if options.pay_period not in (None, "hour"):
         table.warn("facility.pay_period is only for a roster. The column wage was read as pay per hour.")
     return GroupTable(tuple(groups), stated, tuple(findings.notes))
@@ -127,9 +146,11 @@ def groups_of_table(path: StrPath, options: FacilityOptions) -> GroupTable:
 
 def groups_csv(groups: Sequence[Group]) -> str:
     columns = [*COLUMNS, *sorted({column for group in groups for column, _ in group.test_errors})]
-    rows = [["group", *columns]]
+    has_sites = any(group.site for group in groups)
+    rows = [["group", *(["site"] if has_sites else []), *columns]]
     for group in groups:
-        rows.append([cell_for(group.name), *(cell_text(group.column(column)) for column in columns)])
+        names = [cell_for(name) for name in (group.name, group.site) if name]
+        rows.append([*names, *(cell_text(group.column(column)) for column in columns)])
     return csv_text(rows)
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 from tbdist.errors import InputError
 from tbdist.inputs.columns import read_columns
@@ -19,12 +19,12 @@ from tbdist.inputs.roster.staff import StaffList
 from tbdist.inputs.table import Findings, Table, counted, listed, rows_listed
 from tbdist.inputs.totals import cell_for
 from tbdist.model.catalogue import Catalogue
-from tbdist.model.history import LOG_COLUMNS, LOG_COUNTS, LOG_KEYS, MOST_YEARS, History, LogRow
+from tbdist.model.history import LOG_COLUMNS, LOG_COUNTS, LOG_KEYS, MOST_YEARS, ROUTINE, History, LogRow
 from tbdist.model.named_tests import NamedTest, catalogue_of, checked_tests
 from tbdist.model.parameters import Confirmation
 
 LOG_USED = "log_used.csv"
-"""The file in which a run saves the counts of its records."""
+"""The file in which a run saves the counts of its log."""
 
 _SYNONYMS = {
     "group": "unit, department, dept, ward, group name, unit name, employee group, staff group",
@@ -120,8 +120,13 @@ def history_of(
 
 
 def log_csv(history: History) -> str:
-    """Returns the counts of records as a file that `read_history` reads back."""
-    lines = [[cell_for(row.group), *map(str, astuple(row)[1:])] for row in history.rows]
+    """Returns the counts as a file that `read_history` reads back."""
+    lines = []
+    for row in history.rows:
+        counts = [str(getattr(row, column)) for column in LOG_COUNTS]
+        if row.reason == ROUTINE and not row.tested:
+            counts = ["unknown", "", "", ""]  # the round took place
+        lines.append([cell_for(row.group), str(row.year), row.reason, row.test, *counts])
     return csv_text([list(LOG_COLUMNS), *lines])
 
 

@@ -17,6 +17,7 @@ from tbdist.model.validation import (
     Number,
     checked,
     derived,
+    flag,
     one_of,
     pairs,
     path_text,
@@ -111,6 +112,7 @@ class FacilityOptions:
     pay_period: str | None = setting(
         _pay_period, None, "Period of the roster's pay, where it does not say", unset="judged by the amount"
     )
+    by_site: bool = setting(flag, False, "The column `site` says where each group works")
     named_tests: tuple[str, ...] = derived(())
     currency: Currency = derived(_US_DOLLARS)
 

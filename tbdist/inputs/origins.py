@@ -12,8 +12,10 @@ from tbdist.inputs.options import FacilityOptions
 from tbdist.inputs.workforce import preset_values
 from tbdist.model.description import Unit, descriptions
 from tbdist.model.facility import SECTIONS, Facility, describe_input
+from tbdist.model.limits import Limits, limit_key
 from tbdist.model.named_tests import NamedTest, split_test_key
 from tbdist.model.parameters import CLINICS, Currency
+from tbdist.model.sites import site_key
 from tbdist.model.values import Values, facility_with, price_keys
 from tbdist.storage.conf import preset_settings, preset_sources, price_year
 
@@ -48,6 +50,10 @@ def trace_inputs(
     return (*_settings(facility, schedules, source.name, typed), *_columns(facility, source, table, typed))
 
 
+def limit_inputs(limits: Limits) -> list[Input]:
+    return [Input(None, limit_key(name), value, USER) for name, value in limits.stated().items()]
+
+
 def converted(facility: Facility, inputs: Sequence[Input]) -> tuple[Facility, tuple[Input, ...]]:
     """Converts the amounts that the user did not state, which are US dollars, to the facility's currency."""
     currency = facility.currency
@@ -60,7 +66,9 @@ def converted(facility: Facility, inputs: Sequence[Input]) -> tuple[Facility, tu
     for entry in inputs:
         if entry.name in prices and entry.origin != USER and entry.value:
             value = float(f"{entry.value * currency.rate:.14g}")
-            place = 0 if entry.group is None else facility.index(entry.group)
+            place: Any = slice(None) if entry.group is None else facility.index(entry.group)
+            if entry.name in facility.site_keys:
+                place = facility.groups_without_own(entry.name)
             changes.setdefault(entry.name, stated[entry.name].copy())[place] = value
             how = f"converted at {currency.rate:,.10g} {currency.code} to the US dollar"
             entry = entry._replace(
@@ -122,7 +130,9 @@ def _settings(facility: Facility, schedules: Any, preset: str, typed: Collection
             inputs += [marked(f"{section}.{name}", getattr(owner, name)) for name in descriptions(owner)]
     for key in facility.settings:
         if (parts := split_test_key(key)) and parts[0] in facility.tests:
-            inputs.append(marked(key, *facility.stated(key)))
+            inputs.append(marked(key, facility.setting(key)))
+    for site, own in facility.sites.items():
+        inputs += [Input(None, site_key(site, key), value, USER) for key, value in own.items()]
     return inputs + [
         marked(f"schedules.{name}", getattr(schedules, name)) for name in descriptions(schedules)
     ]
@@ -150,7 +160,7 @@ def _columns(
             held = (column, group.column(column))
             value = derived.get(*held)
             is_scaled = source.scale != 1 and description.unit is Unit.PEOPLE and value is not None
-            is_replaced = column == "cu" and facility.cost.cu is not None
+            is_replaced = column == "cu" and facility.setting("cost.cu", group.site) is not None
             if is_scaled or is_replaced or column in table.stated[group.name] or held in users_defaults:
                 inputs.append(Input(group.name, column, value, USER))
             elif not has_file:

@@ -11,6 +11,7 @@ from tbdist.errors import InputError
 from tbdist.inputs.groups import GroupTable, groups_of_table, read_groups
 from tbdist.inputs.options import FacilityOptions
 from tbdist.inputs.roster.reader import groups_of_roster
+from tbdist.inputs.stored_groups import REPLAY_FILE, stored_groups
 from tbdist.model.facility import COLUMNS, EVERY_GROUP
 from tbdist.model.group import Group
 from tbdist.model.validation import suggestion
@@ -39,10 +40,16 @@ def load_groups(source: FacilityOptions, folder: Path) -> tuple[GroupTable, tupl
 @lru_cache(maxsize=256)
 def _cached_groups(source: FacilityOptions, files: tuple[Path, ...], stamps: tuple) -> GroupTable:
     """Reads the files once for all jobs of a sweep. With other `stamps`, a changed file is read again."""
+    if source.file and files[0].name == REPLAY_FILE:
+        return stored_groups(files[0], source)
     if source.file:
         return groups_of_table(files[0], source)
     if source.roster:
         return groups_of_roster(files[0], files[1], source)
+    if source.by_site:
+        raise InputError(
+            "facility.by_site is true, but the preset's groups have no sites. Give facility.file or facility.roster."
+        )
     groups = preset_groups(source.name)
     return GroupTable(groups, {group.name: frozenset() for group in groups}, ())
 

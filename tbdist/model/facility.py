@@ -13,6 +13,7 @@ from tbdist.errors import InputError
 from tbdist.model.catalogue import Catalogue
 from tbdist.model.description import Description, Usual, descriptions
 from tbdist.model.group import AllTests, Group
+from tbdist.model.limits import LimitRows
 from tbdist.model.named_tests import (
     OLD_KEYS,
     NamedTest,
@@ -33,6 +34,15 @@ from tbdist.model.parameters import (
     Infection,
     QueueClinic,
 )
+from tbdist.model.sites import (
+    EVERY_SITE,
+    MAX_SITES,
+    SiteSections,
+    SiteValues,
+    at_site,
+    checked_sites,
+    split_site_key,
+)
 from tbdist.model.validation import Number, checked, setting, suggestion, validate
 
 MAX_GROUPS = 5_000
@@ -50,6 +60,7 @@ SECTIONS = {
     "currency": Currency,
 }
 
+_UNSTATED_TEST = NamedTest()
 _DISCOUNT = Number(0, 1, below_high=True, hint="it is a factor, and a 3% rate is about 0.97")
 
 
@@ -58,6 +69,7 @@ class Facility:
     """A hospital: its groups, and the inputs that they share. What it leaves out is the paper's.
 
     `tests` has the hospital's own by name. Every amount, the defaults too, is taken to be in its `currency`.
+    Where the groups have sites, `sites` has each one's own values, as in `{"North": {"cost.cb": 50}}`.
     """
 
     groups: Sequence[Group]
@@ -75,6 +87,7 @@ class Facility:
     exposure: Exposure = field(default_factory=Exposure)
     tests: Mapping[str, NamedTest] = field(default_factory=dict, hash=False)
     currency: Currency = field(default_factory=Currency)
+    sites: Mapping[str, SiteValues] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.groups, Iterable):
@@ -92,6 +105,8 @@ class Facility:
         self.contact_matrix()
         object.__setattr__(self, "tests", checked_tests(self.tests))
         self._check_names_of_tests()
+        self._check_sites()
+        object.__setattr__(self, "sites", checked_sites(self.sites, self.site_names, self._common_sections))
         object.__setattr__(self, "groups", tuple(map(self._with_own_tests, self.groups)))
         for group in self.groups:
             if group.staff_prevalence and not self.infection.persistent:
@@ -114,6 +129,16 @@ class Facility:
             if not isinstance(value, kind) or type(value) is Clinic:
                 wanted = "FixedClinic or QueueClinic" if kind is Clinic else kind.__name__
                 raise InputError(f"{name} is {value!r}, but must be a {wanted}.")
+
+    def _check_sites(self) -> None:
+        for group in self.groups if self.site_names else ():
+            if group.site is None or group.site == EVERY_SITE:
+                raise InputError(
+                    f"group {group.name!r}: site is {group.site!r}, but every group needs one, by another name than "
+                    f"{EVERY_SITE}."
+                )
+        if len(self.site_names) > MAX_SITES:
+            raise InputError(f"There are {len(self.site_names):,} sites, but the limit is {MAX_SITES}.")
 
     def _check_names_of_tests(self) -> None:
         self.catalogue.check("exposure.test", self.exposure.test)
@@ -177,14 +202,79 @@ class Facility:
             key: own for key in keys if key not in OLD_KEYS and (own := describe_test_input(key))
         }
 
+    @cached_property
+    def site_names(self) -> tuple[str, ...]:
+        """In the order of their first groups. Empty unless the groups have sites."""
+        return tuple(dict.fromkeys(group.site for group in self.groups if group.site is not None))
+
+    @cached_property
+    def site_of(self) -> dict[str, str]:
+        """Each group's site, by the group's name."""
+        return {group.name: group.site for group in self.groups if group.site is not None}
+
+    def limit_rows(self, names: Iterable[str]) -> LimitRows:
+        return LimitRows(names, [group.site for group in self.groups])
+
+    def groups_at(self, site: str | None) -> list[int]:
+        """Returns the positions of a site's groups. With None, it returns them all."""
+        return [g for g, group in enumerate(self.groups) if site in (None, group.site)]
+
+    @property
+    def _common_sections(self) -> SiteSections:
+        return SiteSections(self.cost, self.infection, self.clinic, self.tests)
+
+    @cached_property
+    def _sections_by_site(self) -> dict[str | None, SiteSections]:
+        own = {site: self._common_sections.with_values(values) for site, values in self.sites.items()}
+        return {site: own.get(str(site), self._common_sections) for site in (None, *self.site_names)}
+
+    def at_site(self, site: str) -> "Facility":
+        """Returns one site as a facility of its own, with no contact between its groups."""
+        if site not in self._facilities_by_site:
+            sections = self._sections_by_site[site]._asdict()
+            sections["infection"] = replace(sections["infection"], contact=None)
+            groups = [replace(self.groups[g], site=None) for g in self.groups_at(site)]
+            self._facilities_by_site[site] = replace(self, groups=groups, sites={}, **sections)
+        return self._facilities_by_site[site]
+
+    @cached_property
+    def _facilities_by_site(self) -> dict[str, "Facility"]:
+        return {}
+
+    @cached_property
+    def site_keys(self) -> frozenset[str]:
+        """The settings that differ by site. Two kinds of clinic differ in all that only one of them has."""
+        keys = {key for own in self.sites.values() for key in own}
+        if any(sections.clinic.kind != self.clinic.kind for sections in self._sections_by_site.values()):
+            keys.update(key for key in SETTINGS if key.startswith("clinic."))
+        return frozenset(keys)
+
+    def groups_without_own(self, key: str) -> list[int]:
+        """Returns the positions of the groups whose site does not state that setting."""
+        return [g for g, group in enumerate(self.groups) if key not in self.sites.get(str(group.site), ())]
+
+    def setting(self, key: str, site: str | None = None) -> Any:
+        """Returns a setting's value in the facility, or at one site. None stands for unset."""
+        sections = self._sections_by_site[site]
+        if parts := split_test_key(key):
+            return getattr(sections.tests.get(parts[0], _UNSTATED_TEST), parts[1])
+        section, _, name = key.rpartition(".")
+        owner = getattr(sections if section in SiteSections._fields else self, section) if section else self
+        return getattr(owner, name, None)  # a queue has no fixed wait
+
     def stated(self, key: str) -> list[Any]:
-        """Returns a column's value in each group, or a setting's one value. None stands for unset."""
+        """Returns an input's value in each group, or its one value if it is a setting that no site has of its own."""
         if key in self.columns:
             return [group.column(key) for group in self.groups]
-        if parts := split_test_key(key):
-            return [getattr(self.tests.get(parts[0], NamedTest()), parts[1])]
-        section, _, name = key.rpartition(".")
-        return [getattr(getattr(self, section) if section else self, name, None)]  # a queue has no fixed wait
+        if key in self.site_keys:
+            return [self.setting(key, group.site) for group in self.groups]
+        return [self.setting(key)]
+
+    def with_setting(self, key: str, value: Any) -> "Facility":
+        """Returns a copy in which a key of a section has that value at every site."""
+        section, _, name = key.partition(".")
+        sites = {site: {each: own[each] for each in own if each != key} for site, own in self.sites.items()}
+        return replace(self, sites=sites, **{section: replace(getattr(self, section), **{name: value})})
 
     def fallback(self, key: str) -> str | None:
         """Returns the input that holds where this one is unset, if it is a number of a named test."""
@@ -198,7 +288,7 @@ class Facility:
     @property
     def counts_qalys(self) -> bool:
         """Whether any setting speaks of QALYs."""
-        return bool(self.cost.qaly or self.disease.case_qalys or self.disease.treatment_qalys)
+        return bool(any(self.stated("cost.qaly")) or self.disease.case_qalys or self.disease.treatment_qalys)
 
     def index(self, name: str, where: str = "group") -> int:
         """Returns the position of a group. `where` names the setting that the name came from."""
@@ -208,7 +298,8 @@ class Facility:
 
     def cu(self, group: Group) -> float:
         """Returns the cost of one missed infection in that group."""
-        return group.cu if self.cost.cu is None else self.cost.cu
+        for_all = self.setting("cost.cu", group.site)
+        return group.cu if for_all is None else for_all
 
     def scaled(self, factor: float) -> "Facility":
         """Returns a copy with every headcount, arrival rate and stated bound times the factor."""
@@ -233,7 +324,8 @@ class Facility:
         size = len(self.groups)
         matrix = np.eye(size)
         if isinstance(contact, float):
-            matrix += contact * (1 - matrix)
+            sites = np.array([group.site or "" for group in self.groups])
+            matrix += contact * (1 - matrix) * np.equal.outer(sites, sites)
         elif isinstance(contact, Mapping):
             for name, row in contact.items():
                 g = self.index(name, "infection.contact")
@@ -281,6 +373,10 @@ def split_group_key(key: str) -> tuple[str | None, str]:
 
 
 def describe_input(key: str) -> Description | None:
-    """Returns the description of a shared input, a column, or `groups.NAME.COLUMN`. None for any other key."""
+    """Returns the description of a shared input, a column, or one group's or site's. None for any other key."""
+    site, name = split_site_key(key)
+    if site is not None:
+        description = describe_input(name)
+        return description and at_site(description, site)
     name = split_group_key(key)[1]
     return SETTINGS.get(name) or COLUMNS.get(name) or describe_test_input(name)

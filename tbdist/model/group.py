@@ -89,7 +89,8 @@ class Group:
     The defaults are those of the paper's nurses without BCG. Unset, `arrivals` replaces the leavers, and
     `base_risk` is transmission · β · patient_contact. `attendance` is the share who come to a routine test.
     `traced` is the share of new infections that are tested after an exposure, and `exposure_rate` that of other staff.
-    `test_errors` has this group's own rates for named tests, as in `{"spot_fp": 0.01}`.
+    `test_errors` has this group's own rates for named tests, as in `{"spot_fp": 0.01}`. If any group of a facility
+    has a `site`, all must.
     """
 
     name: str = setting(_name)
@@ -181,6 +182,7 @@ class Group:
         topic="exposure",
     )
     test_errors: Any = setting(_test_errors, ())
+    site: str | None = setting(_name, None)
 
     def __post_init__(self) -> None:
         validate(self, f"group {str(self.name)[:MAX_NAME_LENGTH]!r}: ")

@@ -9,6 +9,7 @@ import numpy as np
 from tbdist.model.description import Description, Usual
 from tbdist.model.facility import COLUMNS, Facility
 from tbdist.model.group import USUAL_CU
+from tbdist.model.sites import site_key
 from tbdist.model.values import Values
 
 _NAMES_SHOWN = 3
@@ -45,10 +46,15 @@ def _setting_warnings(facility: Facility) -> Iterator[str]:
     for key, description in facility.settings.items():
         if description.usual is None:
             continue
-        (value,) = facility.stated(key)
         usual = _usual_here(facility, description)
-        if not usual.admits(value):
-            yield f"{key} is {value:,.10g}, but {usual}."
+        own = {site_key(site, key): values[key] for site, values in facility.sites.items() if key in values}
+        odd = [
+            (name, value)
+            for name, value in ({key: facility.setting(key)} | own).items()
+            if not usual.admits(value)
+        ]
+        if odd:
+            yield f"{_first_few([f'{name} is {value:,.10g}' for name, value in odd])}, but {usual}."
 
 
 def _health_warnings(facility: Facility) -> Iterator[str]:

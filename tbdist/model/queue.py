@@ -17,6 +17,7 @@ from tbdist.errors import InputError
 from tbdist.model.facility import Facility
 from tbdist.model.parameters import FixedClinic, QueueClinic
 from tbdist.model.person import PerPerson, Person
+from tbdist.model.sites import CLINIC_KIND, site_key
 from tbdist.model.tally import MEASURES
 from tbdist.model.values import Values
 
@@ -133,6 +134,15 @@ class HeldClinic(QueueClinic):
 
 def with_held_clinic(facility: Facility) -> Facility:
     """Gives a queue whose staff is not stated a `HeldClinic`. Its waits stay the same."""
+    if facility.site_names:
+        sites = {
+            site: {
+                **facility.sites.get(site, {}),
+                CLINIC_KIND: with_held_clinic(facility.at_site(site)).clinic,
+            }
+            for site in facility.site_names
+        }
+        return replace(facility, sites=sites)
     clinic = facility.clinic
     if not isinstance(clinic, QueueClinic) or clinic.staff is not None:
         return facility
@@ -156,6 +166,8 @@ def clinic_waits(values: Values, tallies: PerPerson, seed: int) -> Waits:
     Raises:
         InputError: The clinic is overloaded.
     """
+    if values.facility.site_names:
+        return _waits_by_site(values, tallies, seed)
     if isinstance(values.facility.clinic, FixedClinic):
         minutes = np.broadcast_to(values["clinic.wait_minutes"], values.shape)
         return Waits(np.ones(values.shape), minutes[..., None])
@@ -164,8 +176,32 @@ def clinic_waits(values: Values, tallies: PerPerson, seed: int) -> Waits:
     return queue.waits(seed)
 
 
+def _waits_by_site(values: Values, tallies: PerPerson, seed: int) -> Waits:
+    """Does `clinic_waits` for each site's own clinic."""
+    facility = values.facility
+    most = np.empty(values.shape)
+    minutes = np.empty((*values.shape, _TABLE_POINTS))
+    are_fixed = True
+    for site in facility.site_names:
+        groups = facility.groups_at(site)
+        try:
+            own = clinic_waits(
+                values.at_site(site), PerPerson(*(part[..., groups, :] for part in tallies)), seed
+            )
+        except InputError as error:
+            raise InputError(
+                f"At the site {site}: {error} For that site alone, put {site_key(site, '')} before a key."
+            ) from None
+        most[..., groups] = own.most
+        minutes[..., groups, :] = own.minutes
+        are_fixed &= own.is_fixed
+    return Waits(most, minutes[..., :1] if are_fixed else minutes)
+
+
 def is_overloaded(values: Values) -> np.ndarray:
     """Says at which points `clinic_waits` would refuse the clinic. Only a stated staff can be too few."""
+    if values.facility.site_names and not np.isnan(values["clinic.staff"]).all():
+        return np.any([is_overloaded(values.at_site(site)) for site in values.facility.site_names], axis=0)
     if isinstance(values.facility.clinic, FixedClinic) or np.isnan(values["clinic.staff"]).all():
         return np.zeros(values.shape[:-1], dtype=bool)
     return Queue(values, Person(values).tallies()).is_overloaded

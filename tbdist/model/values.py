@@ -10,6 +10,7 @@ from tbdist.model.description import Description, Unit
 from tbdist.model.dynamics import mean_hires
 from tbdist.model.facility import Facility
 from tbdist.model.named_tests import NamedTest, split_test_key
+from tbdist.model.sites import CLINIC_KIND
 
 _NO_QUANTITIES = ("clinic", "infection.contact", "max_interval", "currency.per_dollar")
 
@@ -33,6 +34,10 @@ def inputs_other_than(facility: Facility, keys: Collection[str]) -> dict[str, An
     others = {key: facility.stated(key) for key in _described(facility) if key not in keys}
     return others | {
         "clinic": facility.clinic.kind,
+        "sites": [
+            facility.site_of,
+            {site: [sorted(own), own.get(CLINIC_KIND)] for site, own in facility.sites.items()},
+        ],
         "names": facility.names,
         "tests": facility.catalogue.names,
     }
@@ -83,6 +88,15 @@ class Values:
         return (
             np.where(np.isnan(array), self[fallback], array) if fallback and np.isnan(array).any() else array
         )
+
+    def at_site(self, site: str) -> "Values":
+        """Returns the values of one site's groups, as a facility of its own."""
+        groups = self.facility.groups_at(site)
+        changes = {}
+        for key, array in self._arrays.items():
+            by_group = np.broadcast_to(array, (*array.shape[:-1], self.shape[-1]))
+            changes[key] = by_group[..., groups if key in self.facility.columns else groups[:1]]
+        return Values(self.facility.at_site(site), changes)
 
     def stated_or(self, key: str, default: np.ndarray | float) -> np.ndarray:
         """Returns the input, with `default` where it is unset."""
@@ -137,12 +151,21 @@ def facility_with(facility: Facility, changes: Mapping[str, np.ndarray]) -> Faci
     groups: list[dict[str, Any]] = [{} for _ in facility.groups]
     sections: dict[str, dict[str, Any]] = {}
     tests = dict(facility.tests)
+    sites = {site: dict(own) for site, own in facility.sites.items()}
     for key, array in changes.items():
         numbers: list[Any] = [None if np.isnan(number) else number for number in array.tolist()]
         if key in facility.columns:
             for columns, number in zip(groups, numbers, strict=True):
                 columns[key] = number
-        elif of_test := split_test_key(key):
+            continue
+        if key in facility.site_keys:
+            for group, number in zip(facility.groups, numbers, strict=True):
+                if key in sites.get(str(group.site), ()):
+                    sites[str(group.site)][key] = number
+            numbers = [numbers[g] for g in facility.groups_without_own(key) if numbers[g] is not None]
+        if not numbers:
+            continue
+        if of_test := split_test_key(key):
             name, field = of_test
             tests[name] = replace(tests.get(name, NamedTest()), **{field: numbers[0]})
         else:
@@ -151,6 +174,9 @@ def facility_with(facility: Facility, changes: Mapping[str, np.ndarray]) -> Faci
 
     parts = sections.pop("", {})
     for section, settings in sections.items():
-        parts[section] = replace(getattr(facility, section), **settings)
+        owner = getattr(facility, section)
+        parts[section] = replace(
+            owner, **{name: value for name, value in settings.items() if hasattr(owner, name)}
+        )
     parts["groups"] = [group.with_columns(own) for group, own in zip(facility.groups, groups, strict=True)]
-    return replace(facility, tests=tests, **parts)
+    return replace(facility, tests=tests, sites=sites, **parts)

@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from tbdist.model.description import Unit
 from tbdist.reports import plots
+from tbdist.reports.formats import MONEY, PRECISE_NUMBER, stated_format
 from tbdist.reports.plots import BLUE, CELLS, COLOURS, GREY, INK, ORANGE, Plot, new_plot, shortened
 from tbdist.reports.settings import Setting
-from tbdist.reports.table import is_number
+from tbdist.reports.table import Column, Quantity, is_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
+Cell = tuple[float, float]
+"""A place on a map, in steps along its two sides."""
+
 NO_ADVICE = -1
 MOST_LETTERS = len(COLOURS)
 """A map with more kinds of advice would repeat its colours."""
+_ADVICE = Column("advice", "Advice")
 _MOST_TICKS = 6
 _MOST_MARKERS = 40
 _MOST_LETTERED_STEPS = 12
@@ -37,6 +43,17 @@ class Steps(NamedTuple):
     def are_numbers(self) -> bool:
         return all(map(is_number, self.values))
 
+    def column(self, key: str) -> Column:
+        return Column(key, self.setting.meaning, self.setting.format(), may_hold_words=True)
+
+    def cell(self, step: int) -> Any:
+        value = self.values[step]
+        return value if is_number(value) or isinstance(value, Quantity) else self.setting.write(value)
+
+    def label(self, step: int) -> str:
+        value = self.values[step]
+        return str(value) if isinstance(value, Quantity) else self.setting.write(value)
+
 
 class Scale(NamedTuple):
     """What a plot's height or colour measures."""
@@ -44,10 +61,17 @@ class Scale(NamedTuple):
     title: str
     unit: Unit
 
+    def column(self, key: str, header: str = "") -> Column:
+        return Column(key, header or self.title, MONEY if self.unit is Unit.MONEY else PRECISE_NUMBER)
+
 
 def letter(index: int) -> str:
     """Returns A for 0, Z for 25, AA for 26, and nothing for `NO_ADVICE`."""
     return "" if index < 0 else letter(index // 26 - 1) + chr(ord("A") + index % 26)
+
+
+def _advice_cell(advice: np.ndarray, place: Any) -> str | None:
+    return None if advice.max() == NO_ADVICE else letter(advice[place]) or "no answer"
 
 
 def _tint(index: int) -> tuple[float, ...]:
@@ -63,7 +87,7 @@ def _title(setting: Setting) -> str:
 def _label_cells(axis: Axis, steps: Steps) -> None:
     count = len(steps.values)
     places = range(0, count, 1 + (count - 1) // _MOST_TICKS)
-    labels = [shortened(steps.setting.write(steps.values[place]), 14) for place in places]
+    labels = [shortened(steps.label(place), 14) for place in places]
     axis.set_ticks(list(places), labels, fontsize=9)
     axis.set_label_text(_title(steps.setting))
 
@@ -136,6 +160,12 @@ def line_plot(
                 fillstyle="full" if marker == "o" else "none",
                 label=name,
             )
+            rows = [
+                {"value": steps.cell(k), "line": name, "height": height, "advice": _advice_cell(advice, k)}
+                for k, height in enumerate(heights.tolist())
+            ]
+            columns = [steps.column("value"), Column("line", "Line"), scale.column("height"), _ADVICE]
+            plot.data(columns, rows, places, heights)
         axes.set(xlabel=_title(steps.setting), ylabel=scale.title, xlim=edges)
         if steps.are_numbers:
             plots.limit_ticks(axes.xaxis, 5, are_whole=all(isinstance(value, int) for value in steps.values))
@@ -161,12 +191,24 @@ def _draw_borders(axes: Axes, advice: np.ndarray) -> None:
     axes.set(xlim=(-0.5, advice.shape[0] - 0.5), ylim=(-0.5, advice.shape[1] - 0.5))
 
 
-def _label_sides(axes: Axes, sides: Sequence[Steps]) -> None:
-    _label_cells(axes.xaxis, sides[0])
-    _label_cells(axes.yaxis, sides[1])
+def _finish_map(
+    plot: Plot, sides: Sequence[Steps], cells: Mapping[Column, Callable[[Any], Any]], base: Cell | None
+) -> None:
+    """Labels the sides, marks the `base` cell, and adds each cell's data."""
+    _label_cells(plot.axes.xaxis, sides[0])
+    _label_cells(plot.axes.yaxis, sides[1])
+    if base is not None:
+        plot.axes.plot(*base, "o", markersize=15, markerfacecolor="none", markeredgecolor=INK, clip_on=False)
+    places = list(np.ndindex(len(sides[0].values), len(sides[1].values)))
+    rows = [
+        {"first": sides[0].cell(place[0]), "second": sides[1].cell(place[1])}
+        | {column.key: value_at(place) for column, value_at in cells.items()}
+        for place in places
+    ]
+    plot.data([sides[0].column("first"), sides[1].column("second"), *cells], rows, *np.transpose(places))
 
 
-def advice_map(sides: Sequence[Steps], advice: np.ndarray) -> Plot:
+def advice_map(sides: Sequence[Steps], advice: np.ndarray, base: Cell | None = None) -> Plot:
     """Draws `advice[i, j]`, which holds at the first side's value i and the second's j, as tints and letters."""
     kinds = max(advice.max() + 1, 1)
     with new_plot(5.4, 4.2) as plot:
@@ -179,7 +221,7 @@ def advice_map(sides: Sequence[Steps], advice: np.ndarray) -> Plot:
             for across, up in cells:
                 plot.axes.text(across, up, letter(index) or "×", ha="center", va="center", fontsize=9)
         _draw_borders(plot.axes, advice)
-        _label_sides(plot.axes, sides)
+        _finish_map(plot, sides, {_ADVICE: partial(_advice_cell, advice)}, base)
     return plot
 
 
@@ -191,11 +233,13 @@ def heat_map(sides: Sequence[Steps], scale: Scale, values: np.ndarray, advice: n
         if scale.unit is Unit.MONEY:
             plots.money_ticks(bar.ax.yaxis)
         _draw_borders(plot.axes, advice)
-        _label_sides(plot.axes, sides)
+        _finish_map(
+            plot, sides, {scale.column("value"): values.item, _ADVICE: partial(_advice_cell, advice)}, None
+        )
     return plot
 
 
-def count_map(sides: Sequence[Steps], title: str, counts: np.ndarray) -> Plot:
+def count_map(sides: Sequence[Steps], title: str, counts: np.ndarray, base: Cell | None = None) -> Plot:
     """Draws whole `counts[i, j]` as colours and digits. A cell with `NO_ADVICE` stays blank."""
     most = max(int(counts.max()), 1)
     with new_plot(5.8, 4.2) as plot:
@@ -206,5 +250,6 @@ def count_map(sides: Sequence[Steps], title: str, counts: np.ndarray) -> Plot:
                 count = counts[across, up]
                 colour = "white" if count > 0.6 * most else INK
                 plot.axes.text(across, up, str(count), ha="center", va="center", fontsize=9, color=colour)
-        _label_sides(plot.axes, sides)
+        known = np.where(counts == NO_ADVICE, np.nan, counts)
+        _finish_map(plot, sides, {Column("count", title, stated_format(Unit.NUMBER)): known.item}, base)
     return plot

@@ -77,7 +77,8 @@ def _outcomes(facility: Facility) -> str:
             "Outcomes: active cases, and the quality-adjusted life years (QALYs) lost to them and to treatment, "
             "valued at cost.qaly."
         )
-    return f"Outcomes: {missed_words(facility).many}, each valued at cu. There are no QALYs."
+    worth = "each valued at cu" if any(map(facility.cu, facility.groups)) else "counted but given no price"
+    return f"Outcomes: {missed_words(facility).many}, {worth}. There are no QALYs."
 
 
 def _cited(headings: Iterable[str]) -> str:
@@ -127,7 +128,7 @@ def _checklist(page: Page) -> dict[str, str]:
 
 def add_for_analysts(page: Page, facility: Facility, inputs: Sequence[Input]) -> None:
     """Adds the terms and the checklist. It goes after the results, whose headings it cites."""
-    page.heading("For analysts")
+    page.heading("For analysts", is_folded=True)
     page.bullets(
         [
             _perspective(facility),
@@ -188,5 +189,5 @@ def add_omissions(page: Page, facility: Facility) -> None:
         omissions.append(
             "Intervals and gaps cover chance and computation only. task=sensitivity covers doubt in the inputs."
         )
-    page.heading(_OMISSIONS_HEADING)
+    page.heading(_OMISSIONS_HEADING, is_folded=True)
     page.bullets(omissions)

@@ -9,6 +9,8 @@ from typing import Any, ClassVar, Literal
 from tbdist.reports.table import Column
 from tbdist.storage.formats import Row
 
+_MOST_READINGS = 2500
+
 
 class Topic(Enum):
     """What a section covers, so that the checklist for analysts can cite it."""
@@ -23,11 +25,12 @@ class Heading:
     kind: Literal["heading", "subheading"]
     text: str
     topics: tuple[Topic, ...] = ()
+    is_folded: bool = False
 
 
 @dataclass(frozen=True)
 class Prose:
-    kind: Literal["text", "lead", "warning", "bullets"]
+    kind: Literal["text", "aside", "lead", "warning", "bullets", "sheet_end"]
     paragraphs: Sequence[str]
 
 
@@ -62,12 +65,35 @@ class Picture:
     Attributes:
         name: It becomes a file's name, so it never holds a user's text.
         inches: The width at which its labels have the size that they were drawn in.
+        columns: Those of its data. With `rows` they make a sheet of the workbook.
+        places: Where each row is drawn, as shares of the width from the left and of the height from the top.
     """
 
     name: str
     svg: bytes
     caption: str
     inches: float
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    places: Sequence[tuple[float, float]]
+
+    @property
+    def table(self) -> PageTable:
+        return PageTable(f"plot_{self.name}", self.columns, self.rows, unfolded=0, is_advice=False)
+
+    @property
+    def readings(self) -> dict[str, list]:
+        """What page.js needs to show a row where the reader points. Of very many rows it has every so many."""
+        shown = [
+            (place, row)
+            for place, row in zip(self.places, self.rows, strict=True)
+            if min(place) >= 0 and max(place) <= 1
+        ]
+        points = [
+            [*place, *(column.text(row, missing="") for column in self.columns)]
+            for place, row in shown[:: 1 + len(shown) // _MOST_READINGS]
+        ]
+        return {"headers": [column.header for column in self.columns], "points": points}
 
     @property
     def address(self) -> str:

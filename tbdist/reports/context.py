@@ -22,7 +22,7 @@ def _routine_words(policy: GroupPolicy, catalogue: Catalogue) -> str:
     return f"{'a ' if policy.tests_every_hire else ''}{hires} at hire, then {staff}"
 
 
-def _policy_words(policies: Mapping[str, GroupPolicy], catalogue: Catalogue) -> str:
+def policy_words(policies: Mapping[str, GroupPolicy], catalogue: Catalogue) -> str:
     """Returns a noun phrase for a whole facility's policies."""
     routines = {name: _routine_words(policy, catalogue) for name, policy in policies.items()}
     (usual, _), *others = groups_by_value(routines)
@@ -37,12 +37,17 @@ def context_inputs(
     preset: str, current: Mapping[str, GroupPolicy], is_stated: bool, catalogue: Catalogue
 ) -> tuple[Input, Input]:
     """Returns the preset and today's policy as inputs. `is_stated` says whether the user gave the policy."""
-    words = _policy_words(current, catalogue)
+    words = policy_words(current, catalogue)
     if is_stated:
         today = Input(None, CURRENT_POLICY, words, USER)
     else:
         today = Input(
-            None, CURRENT_POLICY, words, ASSUMED, "What the hospital of Kiani, Isik and Eksioglu did"
+            None,
+            CURRENT_POLICY,
+            words,
+            ASSUMED,
+            "What the hospital of Kiani, Isik and Eksioglu did. State yours with current.hire_test, current.staff_test "
+            "and current.every",
         )
     return Input(None, PRESET, preset, ASSUMED), today
 
@@ -61,7 +66,7 @@ def current_policy_words(inputs: Sequence[Input]) -> str:
         return f"The current policy, as you stated it, is {entry.value}."
     return (
         f"The current policy is assumed to be {entry.value}. If you test in another way, every comparison with "
-        "it is off: state yours with current.hire_test, current.staff_test and current.every."
+        "it is off."
     )
 
 

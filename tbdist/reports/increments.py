@@ -57,7 +57,7 @@ def increment_columns(facility: Facility, rows: Sequence[Mapping[str, Any]]) -> 
     ratios_differ = facility.infection.persistent and any(row["cost_per_infection_caught"] for row in rows)
     return [
         Column("option", "Policy"),
-        Column("cost", "Cost per year", MONEY),
+        Column("cost", "Total cost per year, with no price on what is missed", MONEY),
         Column("missed", f"{missed.heading} per year", NUMBER),
         Column("cost_per_missed_avoided", f"Extra cost per {missed.avoided}", MONEY),
         Column("cost_per_infection_caught", "Extra cost per infection caught", MONEY, is_shown=ratios_differ),

@@ -1,12 +1,12 @@
 """The section that lists every input with its origin."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from tbdist.inputs.origins import ASSUMED, FITTED, PUBLISHED, USER, Input
-from tbdist.model.description import Unit
+from tbdist.model.description import Description, Unit
 from tbdist.model.facility import COLUMNS
 from tbdist.reports.formats import NUMBER, ORDINAL, TEXT, Format, stated_format
 from tbdist.reports.page import Page
@@ -78,12 +78,33 @@ def _add_groups(page: Page, inputs: Sequence[Input]) -> None:
     page.bullets(f"{', '.join(dict.fromkeys(names))}: {source}." for source, names in by_source.items())
 
 
-def add_inputs(page: Page, inputs: Sequence[Input], notes: Sequence[str] = ()) -> None:
-    """Adds the notes on the inputs, the facility-wide settings, and each group's values."""
-    page.heading(INPUTS_HEADING)
+def add_inputs(
+    page: Page,
+    inputs: Sequence[Input],
+    notes: Sequence[str] = (),
+    described: Mapping[str, Description] | None = None,
+) -> None:
+    """Adds the notes on the inputs, the facility-wide settings, and each group's values.
+
+    A task's own settings must be `described`.
+    """
+    page.heading(INPUTS_HEADING, is_folded=True)
     page.warning(*notes)
     rows: list[dict[str, Any]] = [entry._asdict() | {"value": _cell(entry.value)} for entry in inputs]
     page.attach("inputs", _INPUTS_COLUMNS, rows)
-    shared = [row | {"meaning": Setting.of(row["name"]).meaning} for row in rows if row["group"] is None]
+    shared = []
+    for entry in inputs:
+        if entry.group is None:
+            setting = (
+                Setting(entry.name, described[entry.name])
+                if described and entry.name in described
+                else Setting.of(entry.name)
+            )
+            value = (
+                Quantity(entry.value, setting.format(digits=8))
+                if is_number(entry.value)
+                else value_words(entry.value)
+            )
+            shared.append(entry._asdict() | {"meaning": setting.meaning, "value": value})
     page.table("settings", _SETTINGS_COLUMNS, shared, unfolded=len(shared))
     _add_groups(page, [entry for entry in inputs if entry.group is not None and entry.value is not None])

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from tbdist.model.facility import Facility
-from tbdist.model.limits import LIMITED_MEASURES
+from tbdist.model.limits import limited_measure, split_limit
 from tbdist.model.tally import MEASURES
-from tbdist.reports.formats import MONEY, NUMBER, Format
-from tbdist.reports.table import Column
+from tbdist.reports.formats import MONEY, NUMBER, PRECISE_NUMBER, Format
+from tbdist.reports.table import Column, Quantity
 
 _LABELS = {
     "cost": "Total cost",
@@ -69,7 +69,7 @@ def missed_words(facility: Facility) -> MissedWords:
     return MissedWords(
         heading="Missed infections",
         one="missed infection",
-        avoided="infection caught",
+        avoided="missed infection avoided",
         outcome="{} missed infections a year",
     )
 
@@ -93,4 +93,11 @@ def tally_columns(with_share: bool = True) -> list[Column]:
 
 
 def limit_label(name: str, facility: Facility) -> str:
-    return measure_label(LIMITED_MEASURES[name], facility)
+    site, _ = split_limit(name)
+    label = measure_label(limited_measure(name), facility)
+    return label if site is None else f"{label} at {site}"
+
+
+def limit_amount(name: str, amount: float) -> Quantity:
+    """Returns an amount of what the named limit holds down, in its unit."""
+    return Quantity(amount, MONEY if limited_measure(name) in _IN_MONEY else PRECISE_NUMBER)

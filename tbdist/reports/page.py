@@ -12,13 +12,13 @@ from typing import Any
 import jinja2
 import pyarrow as pa
 
-from tbdist.model.notes import Caution
+from tbdist.model.notes import Caution, LogFlag
 from tbdist.reports.blocks import Gallery, Heading, PageBlock, PageTable, Picture, Prose, Topic, WhatIf
 from tbdist.reports.direction import without_direction_controls
 from tbdist.reports.table import Column, declared_table
 from tbdist.reports.words import sentences
 from tbdist.reports.workbook import workbook_bytes
-from tbdist.storage.formats import Row, parquet_bytes
+from tbdist.storage.formats import Row, parquet_bytes, rows_with_sites
 
 HTML_FILE = "report.html"
 WORKBOOK_FILE = "report.xlsx"
@@ -61,8 +61,9 @@ class Page:
         sections = [block for block in self._blocks if isinstance(block, Heading) and block.kind == "heading"]
         return [section.text for section in sections if topic is None or topic in section.topics]
 
-    def heading(self, text: str, *topics: Topic) -> None:
-        self._blocks.append(Heading("heading", text, topics))
+    def heading(self, text: str, *topics: Topic, is_folded: bool = False) -> None:
+        """Begins a section. A folded one is closed on a screen until the reader opens it."""
+        self._blocks.append(Heading("heading", text, topics, is_folded))
 
     def subheading(self, text: str) -> None:
         self._blocks.append(Heading("subheading", text))
@@ -72,14 +73,29 @@ class Page:
         if paragraph := sentences(*parts):
             self._blocks.append(Prose("text", [paragraph]))
 
+    def aside(self, *parts: str) -> None:
+        """Adds one paragraph in small print."""
+        if paragraph := sentences(*parts):
+            self._blocks.append(Prose("aside", [paragraph]))
+
+    def end_sheet(self) -> None:
+        """Makes what follows start on a new sheet of paper."""
+        self._blocks.append(Prose("sheet_end", []))
+
     def lead(self, *paragraphs: str) -> None:
         """Adds the opening box."""
         self._blocks.append(Prose("lead", list(filter(None, paragraphs))))
 
     def warning(self, *paragraphs: str) -> None:
-        """Adds a box of warnings. A `Caution` goes to the top of the page instead."""
-        cautions = [paragraph for paragraph in paragraphs if isinstance(paragraph, Caution)]
-        others = [paragraph for paragraph in paragraphs if paragraph and paragraph not in cautions]
+        """Adds a box of warnings. A `Caution` goes to the top of the page, and a `LogFlag` under its opening box."""
+        flags = [paragraph for paragraph in paragraphs if isinstance(paragraph, LogFlag)]
+        cautions = [
+            paragraph for paragraph in paragraphs if isinstance(paragraph, Caution) and paragraph not in flags
+        ]
+        others = [paragraph for paragraph in paragraphs if paragraph and not isinstance(paragraph, Caution)]
+        if flags:
+            kinds = [block.kind for block in self._blocks]
+            self._blocks.insert(kinds.index("lead") + 1 if "lead" in kinds else 0, Prose("warning", flags))
         if cautions:
             self._blocks.insert(0, Prose("warning", cautions))
         if others:
@@ -100,6 +116,10 @@ class Page:
         """Adds a table to the page, the workbook and tables/. `PageTable` describes the arguments."""
         self.attach(name, columns, rows)
         shown = [column for column in columns if column.header and column.is_shown]
+        with_sites = rows_with_sites(rows)
+        if with_sites and shown[0].key == "group":
+            rows = with_sites
+            shown.insert(1, Column("site", "Site"))
         self._blocks.append(PageTable(name, shown, rows, unfolded, is_advice))
 
     def attach(self, name: str, columns: Sequence[Column], rows: Sequence[Row]) -> None:
@@ -112,15 +132,17 @@ class Page:
 
     def pictures(self, *pictures: Picture, are_small: bool = False) -> None:
         self._files |= {f"figures/{picture.name}.svg": picture.svg for picture in pictures}
+        for picture in pictures:
+            self.attach(picture.table.name, picture.columns, picture.rows)
         self._blocks.append(Gallery(pictures, are_small))
 
     def what_if(self, data: Mapping[str, Any]) -> None:
-        """Adds the controls of what_if.js, which is the only script that the page lets run."""
+        """Adds the controls of what_if.js."""
         self._blocks.append(WhatIf(data))
 
     def _html(self, folder: str) -> str:
-        has_script = any(isinstance(block, WhatIf) for block in self._blocks)
-        script = _source("what_if.js") if has_script else ""
+        names = ["page.js", *("what_if.js" for block in self._blocks if isinstance(block, WhatIf))]
+        scripts = {name: _source(name) for name in names}
         html = _template().render(
             title=self._title,
             subtitle=self._subtitle,
@@ -130,10 +152,16 @@ class Page:
             headings=self.headings(),
             most_rows=_ROWS_IN_PAGE,
             style=_source("page.css"),
-            script=script,
-            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+            scripts=scripts,
+            script_hashes=[
+                base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts.values()
+            ],
         )
         return without_direction_controls(html)
+
+    def attach_page(self, path: str, page: "Page") -> None:
+        """Adds another page as a file, with no workbook or tables of its own."""
+        self._files[path] = page._html(path).encode()
 
     def files(self, folder: str = "") -> dict[str, bytes]:
         """Returns the page and all that goes with it, by their paths in a run. A `folder` ends with a slash."""

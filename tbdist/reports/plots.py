@@ -7,14 +7,19 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from tbdist.reports.blocks import Picture
 from tbdist.reports.direction import without_direction_controls
 from tbdist.reports.formats import short_money
+from tbdist.reports.table import Column
+from tbdist.storage.formats import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,12 +72,25 @@ class Plot:
     figure: Figure
     axes: Axes
     svg: bytes = b""
+    _columns: Sequence[Column] = ()
+    _rows: list[Row] = field(default_factory=list)
+    _points: list[tuple[float, float]] = field(default_factory=list)
+
+    def data(self, columns: Sequence[Column], rows: Iterable[Row], x: ArrayLike, y: ArrayLike) -> None:
+        """Adds rows of what is drawn, each at its x and y. Every plot must, so that its values can be read off."""
+        self._columns = columns
+        self._rows += rows
+        self._points += zip(np.ravel(x).tolist(), np.ravel(y).tolist(), strict=True)
 
     def legend_below(self, **options: Any) -> None:
         self.figure.legend(loc="outside lower center", fontsize=9, **options)
 
     def picture(self, name: str, caption: str) -> Picture:
-        return Picture(name, self.svg, caption, round(float(self.figure.get_figwidth()), 2))
+        to_figure = self.axes.transData + self.figure.transFigure.inverted()
+        left, up = np.nan_to_num(to_figure.transform(np.reshape(self._points, (-1, 2))), nan=-1.0).T
+        places = list(zip(left.round(3).tolist(), (1 - up).round(3).tolist(), strict=True))
+        inches = round(float(self.figure.get_figwidth()), 2)
+        return Picture(name, self.svg, caption, inches, self._columns, self._rows, places)
 
 
 @contextmanager

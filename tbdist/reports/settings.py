@@ -8,6 +8,7 @@ from tbdist.inputs.options import FacilityOptions
 from tbdist.model.description import Description, descriptions
 from tbdist.model.facility import EVERY_GROUP, describe_input, split_group_key
 from tbdist.model.limits import Limits
+from tbdist.model.sites import at_site, split_site_key
 from tbdist.reports.formats import Format, stated_format
 from tbdist.reports.table import is_number
 
@@ -45,7 +46,11 @@ class Setting:
     @classmethod
     def of(cls, key: str) -> "Setting":
         """Looks up a key of the facility, its groups, its limits or its rules, or the name of a column."""
-        return cls(key, describe_input(key) or _BEYOND_THE_FACILITY.get(key) or Description(key))
+        site, own_key = split_site_key(key)
+        description = _BEYOND_THE_FACILITY.get(own_key)
+        if description and site is not None:
+            description = at_site(description, site)
+        return cls(key, describe_input(key) or description or Description(key))
 
     @property
     def is_described(self) -> bool:

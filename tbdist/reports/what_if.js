@@ -27,6 +27,9 @@
   );
   const today = policies.current;
 
+  const sharers = [];
+  for (const block of data.blocks) for (const g of block.groups) sharers[g] = block.groups;
+
   const state = {
     choice: (policies.schedule?.choice ?? today.choice ?? groups.map(() => 0)).slice(),
     typed: prices.map(() => null),
@@ -34,16 +37,20 @@
 
   // A named test with no price of its own follows that of the test it is like.
   const followed = prices.map((price) => prices.findIndex((other) => other.key === price.follows));
-  const priceFor = (k, g) => state.typed[k] ?? state.typed[followed[k]] ?? prices[k].values[g];
+  // A site's own price stays, as it does when the facility's is set on the command line.
+  const takers = prices.map((price) => new Set(price.groups));
+  const typedFor = (k, g) => (takers[k]?.has(g) ? (state.typed[k] ?? typedFor(followed[k], g)) : null);
+  const priceFor = (k, g) => typedFor(k, g) ?? prices[k].values[g];
+  const everyone = groups.map((_, g) => g);
 
   function costOf(counts, g) {
     return prices.reduce((sum, price, k) => sum + priceFor(k, g) * counts[place[price.measure]], counts[place.time]);
   }
 
-  /** The facility's counts, its money by kind, and their total. */
-  function figuresOf(countsByGroup) {
+  /** Some groups' counts, their money by kind, and its total. */
+  function figuresOf(countsByGroup, members = everyone) {
     const sums = Object.fromEntries([...measures, "cash", "care", "health"].map((name) => [name, 0]));
-    groups.forEach((_, g) => {
+    members.forEach((g) => {
       const counts = countsByGroup(g);
       measures.forEach((name, m) => (sums[name] += counts[m]));
       prices.forEach((price, k) => (sums[price.kind] += priceFor(k, g) * counts[place[price.measure]]));
@@ -73,10 +80,17 @@
     return rival && figuresOf(countsUnder(rival)).total < figuresOf(countsUnder(best)).total ? rival : best;
   }
 
-  function groupsAgainstRules() {
-    const breaks = ({ groups: members, options }) =>
-      members.some((g) => state.choice[g] !== state.choice[members[0]] || !options.includes(state.choice[g]));
-    return data.blocks.filter(breaks).flatMap((block) => block.groups);
+  /** The words for each rule that a group's chosen schedule breaks. */
+  function brokenRules(g) {
+    const broken = data.rules.filter((rule) => rule.is_kept[g][state.choice[g]] === "0").map((rule) => rule.words);
+    const isApart = sharers[g].some((other) => state.choice[other] !== state.choice[g]);
+    return isApart ? [...broken, data.sharing_words] : broken;
+  }
+
+  function keeps(limit, countsByGroup) {
+    const used = (counts) => figuresOf(counts, limit.groups)[limit.of];
+    const allowed = limit.share_of_current === null ? limit.value : limit.share_of_current * used(today.countsOf);
+    return used(countsByGroup) <= allowed * LIMIT_TOLERANCE;
   }
 
   // Words
@@ -97,11 +111,6 @@
     return (value > before ? "+" : "−") + show(row, Math.abs(value - before));
   }
 
-  function listed(members) {
-    const names = members.slice(0, MOST_NAMES).map((g) => groups[g].name);
-    return names.join(", ") + (members.length > MOST_NAMES ? ` and ${members.length - MOST_NAMES} more` : "");
-  }
-
   /** Each schedule in the choice with its groups, the commonest first. */
   function bySchedule() {
     const members = new Map();
@@ -117,6 +126,7 @@
     const policy = `policies.${data.policy_name}`;
     const usual = schedules[bySchedule()[0][0]];
     return [
+      ...(data.can_be_replayed ? ["tbdist replay=.", `hydra.run.dir=${data.policy_name}`] : []),
       "task=compare",
       ...prices.flatMap((price, k) => (state.typed[k] === null ? [] : `${price.key}=${state.typed[k]}`)),
       ...stated(policy, usual, {}),
@@ -187,11 +197,11 @@
     const cost = make("td", { class: "number", "data-label": "Total cost a year" });
     const best = make("td", { "data-label": data.best_label });
     const cells = selects.map((select, k) => make("td", { "data-label": PARTS[k][1] }, select));
-    const element = make("tr", {}, make("th", { scope: "row" }, name), ...cells, cost, best);
-    return { members, selects, cost, best, element };
+    const broken = make("div", { class: "broken" });
+    const element = make("tr", {}, make("th", { scope: "row" }, name, broken), ...cells, cost, best);
+    return { members, selects, cost, best, broken, element };
   }
 
-  const everyone = groups.map((_, g) => g);
   const groupRows = groups.map((group, g) => groupRow(group.name, [g]));
   if (groups.length > 1) groupRows.unshift(groupRow("All groups", everyone));
 
@@ -225,38 +235,41 @@
     const name = row.measure ?? `limits.${row.name}`;
     return { row, cells, element: make("tr", { "data-row": name }, make("th", { scope: "row" }, row.label), ...cells) };
   });
-  const status = make("p", { id: "what-if-status", role: "status" });
+  const effects = make("span");
+  const breaks = make("span", { class: "broken" });
+  const status = make("p", { id: "what-if-status", role: "status" }, effects, breaks);
   const problems = make("div", { class: "warning", role: "status" });
   const onPaper = make("ul", { class: "printed" });
   const command = make("code", { id: "what-if-settings", tabindex: 0 });
 
   // Showing the state
 
-  function keeps(limit, figures, now) {
-    const allowed = limit.share_of_current === null ? limit.value : limit.share_of_current * now[limit.of];
-    return figures[limit.of] <= allowed * LIMIT_TOLERANCE;
-  }
-
-  function showResults(columns) {
+  function showResults(counts) {
+    const columns = counts.map((each) => figuresOf(each));
     const [chosen, now] = columns;
     for (const { row, cells } of resultRows) {
       columns.forEach((figures, k) => {
-        if (!row.measure) return setText(cells[k], keeps(row, figures, now) ? "kept" : "broken");
-        cells[k].dataset.value = figures[row.measure];
-        setText(cells[k], show(row, figures[row.measure]));
+        if (row.measure) cells[k].dataset.value = figures[row.measure];
+        const isBroken = !row.measure && !keeps(row, counts[k]);
+        cells[k].classList.toggle("broken", isBroken);
+        setText(cells[k], row.measure ? show(row, figures[row.measure]) : isBroken ? "broken" : "kept");
       });
     }
     const changes = data.rows
       .filter((row) => row.short)
       .map((row) => `${row.short} ${change(row, chosen[row.measure], now[row.measure])}`);
-    const broken = data.limits.some((limit) => !keeps(limit, chosen, now)) ? " It breaks a limit." : "";
-    setText(status, `Your choice against the current policy, per year: ${changes.join("; ")}.${broken}`);
+    const limits = data.limits.filter((limit) => !keeps(limit, counts[0])).map((limit) => limit.words);
+    const broken = [...new Set(everyone.flatMap(brokenRules)), ...limits];
+    setText(effects, `Your choice against the current policy, per year: ${changes.join("; ")}.`);
+    setText(breaks, broken.length ? ` It breaks ${broken.slice(0, MOST_NAMES).join(", and ")}.` : "");
   }
 
   function showGroups(best) {
     const counts = countsUnder(state.choice);
     const agreed = (values) => (values.every((value) => value === values[0]) ? values[0] : null);
-    for (const { members, selects, cost, best: advice } of groupRows) {
+    for (const { members, selects, cost, best: advice, broken } of groupRows) {
+      const rules = members.length === 1 ? brokenRules(members[0]) : [];
+      setText(broken, rules.length ? `Breaks ${rules.join(", and ")}` : "");
       const own = members.map((g) => schedules[state.choice[g]]);
       const tested = own.filter((schedule) => schedule.every);
       PARTS.forEach(([part], k) => {
@@ -274,20 +287,13 @@
     const texts = prices
       .filter((_, k) => !priceInputs[k].validity.valid)
       .map((price) => `${price.label} must be a number from 0 to ${money(data.highest_price)}, so the report's own is used.`);
-    const against = groupsAgainstRules();
-    if (against.length) {
-      texts.push(
-        `This choice breaks your rules in ${listed(against)}. Rules come from you or the preset, and may limit the ` +
-          "tests or the interval, share a schedule between groups, or ask for the same test for hires and current staff.",
-      );
-    }
     problems.replaceChildren(...texts.map((text) => make("p", {}, text)));
     problems.hidden = !texts.length;
   }
 
   function update() {
     const best = bestChoice();
-    showResults([countsUnder(state.choice), today.countsOf, countsUnder(best)].map(figuresOf));
+    showResults([countsUnder(state.choice), today.countsOf, countsUnder(best)]);
     showGroups(best);
     showProblems();
     const names = (members) => (members.length === groups.length ? "all groups" : members.map((g) => groups[g].name).join(", "));
@@ -299,6 +305,14 @@
   const resultHeaders = [["Per year"], ...["Your choice", "Current policy", data.best_label].map((text) => [text, "number"])];
   const groupHeaders = [["Group"], ...PARTS.map(([, label]) => [label]), ["Total cost a year", "number"], [data.best_label]];
   const groupTable = table({ id: "what-if-groups", class: "wide" }, groupHeaders, groupRows.map((row) => row.element));
+  const howToRun = data.can_be_replayed
+    ? "run this in the folder that holds this page. It writes to a folder of that name, and leaves this report as it is"
+    : "add these settings to a tbdist command";
+  const copy = button("Copy", () => {
+    getSelection().selectAllChildren(command);
+    // The clipboard's own interface is not open to a page that is read from a file in every browser.
+    document.execCommand("copy");
+  });
   update();
   document.getElementById("what-if").replaceChildren(
     make(
@@ -311,7 +325,8 @@
     ),
     problems,
     table({ id: "what-if-results" }, resultHeaders, resultRows.map((row) => row.element)),
-    make("p", {}, `To get this choice as a policy named ${data.policy_name}, add these settings to the end of the command that made this page:`),
+    make("p", {}, `For a new report with this choice as the policy ${data.policy_name}, ${howToRun}:`),
     command,
+    make("div", { class: "buttons on-screen" }, copy),
   );
 })();

@@ -8,6 +8,7 @@ from tbdist.model.catalogue import NO_TEST, Catalogue
 from tbdist.model.facility import Facility
 from tbdist.model.policies import BLOOD_YEARLY, HIRE_ONLY, Schedule
 from tbdist.reports.formats import PERCENT, in_place_of, number
+from tbdist.reports.measures import missed_words
 
 EXPOSURE = "Testing after a known exposure remains necessary. State rules come first."
 YOUR_RULE = "your rule"
@@ -16,7 +17,7 @@ YEARLY_RISK = replace(PERCENT, suffix=" a year")
 POLICY_LABELS = {
     "current": "Current policy",
     "schedule": "Recommended schedule",
-    "safe_schedule": "Cheapest schedule that misses no more than today",
+    "safe_schedule": "Best schedule that misses no more than today",
     "hire_only": f"{HIRE_ONLY.hire_test.capitalize()} test at hire, no routine test (CDC, 2019)",
     "blood_yearly": BLOOD_YEARLY.describe_staff().capitalize(),
     "paper_table": "The paper's table, as printed",
@@ -26,6 +27,15 @@ POLICY_LABELS = {
     "ignoring_contact": "Optimal policy, ignoring contact",
 }
 """The names of the policies that a study makes itself, in the order that it shows them."""
+
+RULE_WORDS = {
+    "allowed_tests": "your rule on which tests may be used",
+    "max_interval": "your rule on the longest interval",
+    "hire_test_required": "your rule that every hire is tested",
+    "same_test": "the rule that staff take the same test as hires",
+    "shared": "your rule that groups share a schedule",
+}
+"""Each rule on schedules, by the column or the option that states it."""
 
 _NAMES_SHOWN = 4
 _NAMES_IN_FULL = 20
@@ -162,6 +172,13 @@ def change_of_advice(old: Mapping[str, Schedule], new: Mapping[str, Schedule], a
     return "; ".join(clauses) or "nothing changes"
 
 
+def missed_change(facility: Facility, missed: float, missed_today: float) -> str:
+    """Tells what a policy misses beside today's, as in "3.1 missed infections a year in place of 2.5"."""
+    after, before = in_place_of(missed, missed_today)
+    outcome = missed_words(facility).outcome.format(after)
+    return f"{outcome}, about as today" if after == before else f"{outcome}, in place of {before}"
+
+
 def health_change(facility: Facility, cases: float, cases_today: float, qalys_gained: float) -> str:
     """Tells what a policy does to active cases and QALYs, all per year. Empty if the model has no cases."""
     if not (cases or cases_today):
@@ -179,9 +196,8 @@ def health_change(facility: Facility, cases: float, cases_today: float, qalys_ga
     else:
         text = f"Active TB goes from {before} to {after} cases a year."
     if facility.counts_qalys and qalys_gained:
-        verb = "gain" if qalys_gained > 0 else "lose"
         text += (
-            f" With the harms of treatment counted, staff {verb} {number(abs(qalys_gained), 2)} "
-            "quality-adjusted life years (QALYs) a year."
+            f" With the harms of treatment counted, staff lose {number(abs(qalys_gained), 2)} "
+            f"{'fewer' if qalys_gained > 0 else 'more'} quality-adjusted life years (QALYs) a year than today."
         )
     return text

@@ -1,4 +1,4 @@
-"""A page as a workbook: a sheet for each table, the advice first, and a last one with the page's words."""
+"""A page as a workbook: a sheet for each table, the advice first, one for each plot, and a last one with the page's words."""
 
 import io
 import math
@@ -9,7 +9,7 @@ from typing import Any
 import xlsxwriter
 from xlsxwriter.worksheet import Worksheet
 
-from tbdist.reports.blocks import Heading, PageBlock, PageTable, Prose
+from tbdist.reports.blocks import Gallery, Heading, PageBlock, PageTable, Prose
 from tbdist.reports.direction import without_direction_controls
 from tbdist.reports.table import IS_TOTAL, Column, Quantity
 from tbdist.storage.formats import Row
@@ -132,6 +132,7 @@ def workbook_bytes(title: str, subtitle: str, blocks: Sequence[PageBlock]) -> by
     """Returns a page's blocks as an Excel file. No cell is ever a formula."""
     tables = [block for block in blocks if isinstance(block, PageTable)]
     tables.sort(key=lambda table: not table.is_advice)
+    tables += [picture.table for block in blocks if isinstance(block, Gallery) for picture in block.pictures]
     sheet_names = _sheet_names(tables)
     file = io.BytesIO()
     book = _Book(file, title)

@@ -90,13 +90,17 @@ class Ledger:
         self._cases = _ActiveCases(facility)
         self._wage = by_group(facility, "wage")
         self._cu = np.array([[facility.cu(group)] for group in facility.groups])
+        self._xray_minutes = by_group(facility, "clinic.xray_minutes")
+        self._xray_price = by_group(facility, "cost.cx")
+        self._qaly_worth = by_group(facility, "cost.qaly")
         # These four are [test, group, 1].
         tests = facility.catalogue.tests
         self._prices = np.array([by_group(facility, test.price_key) for test in tests])
         self._minutes = np.array([by_group(facility, test.minutes_key) for test in tests])
         self._attempts = np.array([1 / (1 - by_group(facility, test.inconclusive_key)) for test in tests])
+        with_reading = 2 / (1 - by_group(facility, "clinic.missed_reading"))
         self._visits = np.array(
-            [[[facility.clinic.skin_visits if test.has_reading else 1]] for test in tests]
+            [with_reading if test.has_reading else np.ones_like(with_reading) for test in tests]
         )
         self._visits_per_person = self._expected_visits_per_person()
 
@@ -146,9 +150,9 @@ class Ledger:
             xrays=xrays,
             visits=visits,
             clinic_hours=clinic_hours,
-            staff_hours=clinic_hours + xrays * self._facility.clinic.xray_minutes / 60,
+            staff_hours=clinic_hours + xrays * self._xray_minutes / 60,
             wait_hours=visits * wait_minutes / 60,
-            cash=(tests * self._prices).sum(axis=0) + xrays * self._facility.cost.cx,
+            cash=(tests * self._prices).sum(axis=0) + xrays * self._xray_price,
             care_cost=treatments * disease.treatment_cost + cases * disease.active_cost,
             active_cases=cases,
             treatments=treatments,
@@ -159,5 +163,5 @@ class Ledger:
         """Returns the whole cost, and the part of it that is staff time, as [group, replication]."""
         tally = Tally(*np.moveaxis(tallies, -1, 0))
         time = self._wage * (tally.staff_hours + tally.wait_hours)
-        health = self._cu * tally.missed + self._facility.cost.qaly * tally.qalys_lost
+        health = self._cu * tally.missed + self._qaly_worth * tally.qalys_lost
         return tally.cash + tally.care_cost + time + health, time

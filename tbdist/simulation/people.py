@@ -162,6 +162,7 @@ class People:
         self._hire_test = np.array([catalogue.index(action.hire_test) for action in catalogue.actions])
         self._staff_test = np.array([catalogue.index(action.staff_test) for action in catalogue.actions])
         self._infection = facility.infection
+        self._beta = by_group(facility, "infection.beta")
         self._contact = facility.contact_matrix()
         self._transmission = by_group(facility, "transmission")
         self._patient_contact = by_group(facility, "patient_contact")
@@ -182,7 +183,7 @@ class People:
         """Returns the year's chance of infection, given every group's undetected share."""
         met = share if self._contact is None else self._contact @ share
         infectious = self._infection.infectious_share * met
-        from_patients = self._transmission * (infectious + self._infection.beta * self._patient_contact)
+        from_patients = self._transmission * (infectious + self._beta * self._patient_contact)
         from_base_risk = self._base_risk + self._transmission * infectious
         return np.minimum(np.where(np.isnan(self._base_risk), from_patients, from_base_risk), 1.0)
 

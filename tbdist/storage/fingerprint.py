@@ -22,7 +22,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 def _source_hash() -> str:
     """Hashes the code and the presets, however they were installed. The version stays the same between releases."""
     digest = hashlib.sha256()
-    for root, suffixes in ((_PACKAGE, (".py", ".j2")), (CONF, (".yaml", ".csv"))):
+    for root, suffixes in ((_PACKAGE, (".py", ".j2", ".js", ".css")), (CONF, (".yaml", ".csv"))):
         paths = [path for path in root.rglob("*") if path.suffix in suffixes and path.is_file()]
         for name in sorted(path.relative_to(root).as_posix() for path in paths):
             content = (root / name).read_bytes().replace(b"\r\n", b"\n")

@@ -3,7 +3,9 @@
 import csv
 import io
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,6 +21,39 @@ FORMAT_VERSION = 3
 _VERSION_KEY = "format_version"
 
 Row = Mapping[str, Any]
+_site_of: ContextVar[Mapping[str, str] | None] = ContextVar("site_of", default=None)
+
+
+@contextmanager
+def groups_at_sites(site_of: Mapping[str, str]) -> Iterator[None]:
+    """Makes every table by group that is written gain a column `site`, if the groups have sites."""
+    token = _site_of.set(site_of)
+    try:
+        yield
+    finally:
+        _site_of.reset(token)
+
+
+def rows_with_sites(rows: Sequence[Row]) -> Sequence[Row] | None:
+    """Returns the rows with each `group`'s site, or None if groups have no sites or the rows no groups."""
+    site_of = _site_of.get()
+    if not site_of or not any(row.get("group") in site_of for row in rows):
+        return None
+    return [{**row, "site": site_of.get(row.get("group") or "")} for row in rows]
+
+
+def with_sites(table: pa.Table) -> pa.Table:
+    """Adds the column `site` to a table by group, if groups have sites. Some tables call a group its `name`."""
+    site_of = _site_of.get()
+    key = next((key for key in ("group", "name") if key in table.column_names), None)
+    if not site_of or key is None or "site" in table.column_names:
+        return table
+    import pyarrow.compute as pc  # slow to import, and only sites need it
+
+    places = pc.index_in(table[key].cast(pa.string()), pa.array(list(site_of)))
+    if key == "name" and (places.null_count or not len(table)):
+        return table
+    return table.append_column("site", pa.array(list(site_of.values())).take(places))
 
 
 def _check_version(version: Any, path: Path) -> None:
@@ -63,7 +98,7 @@ def parquet_bytes(
     """Writes tables with one schema in turn, so that only one need be in memory."""
     sink = io.BytesIO()
     writer = None
-    for table in tables:
+    for table in map(with_sites, tables):
         if writer is None:
             # Without Arrow's own schema, dictionary columns read back as the plain text that they are.
             writer = pq.ParquetWriter(
@@ -134,6 +169,7 @@ def read_parquet(path: Path) -> pa.Table:
 
 def rows_csv(rows: Sequence[Row], columns: Sequence[str] = ()) -> bytes:
     """Returns the rows as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    rows = rows_with_sites(rows) or rows
     names = _column_names(rows, columns)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

@@ -26,7 +26,7 @@ UNMIXED_ROLE = "unmixed"
 """The two policies that the compact form can hold for a group."""
 
 _POLICY_TABLE = "policy.parquet"
-_TEXT_COLUMNS = ["group", "hire_test", "staff_test"]
+_TEXT_COLUMNS = ["group", "hire_test", "staff_test", "site"]
 _SUBSET = (41, 5, 81)
 """A group too large for a lattice gets at most this many evenly spaced counts of staff, hires and undetected."""
 
@@ -181,5 +181,5 @@ def matches_table(solution: Optimum, folder: Path) -> bool:
     if not (folder / _POLICY_TABLE).is_file():
         return True
     with (folder / _POLICY_TABLE).open("rb") as file:
-        table = pq.ParquetFile(file, read_dictionary=_TEXT_COLUMNS, pre_buffer=False)
+        table = pq.ParquetFile(file, read_dictionary=_TEXT_COLUMNS[:3], pre_buffer=False)
         return all(_matches_rows(solution, rows) for rows in table.iter_batches(use_threads=False))

@@ -12,13 +12,14 @@ from tbdist.errors import InputError
 from tbdist.model.catalogue import BUILT_IN_TESTS, Catalogue
 from tbdist.model.facility import SECTIONS, Facility
 from tbdist.model.group import Group
+from tbdist.model.limits import limit_name, split_limit
 from tbdist.model.named_tests import NamedTest, named_among
 from tbdist.model.parameters import CLINICS
 from tbdist.model.policies import GroupPolicy, Policy, Schedule, components
 from tbdist.solver.dp.policies import TablePolicy
 from tbdist.solver.dp.window import Window
 from tbdist.solver.optimum import GroupSolution, LimitResult, Optimum, Unmixed
-from tbdist.storage.formats import Row, read_json, read_parquet
+from tbdist.storage.formats import Row, groups_at_sites, read_json, read_parquet
 from tbdist.storage.manifest import POLICIES, SUMMARY, first_damaged
 from tbdist.storage.policies import (
     OPTIMAL_ROLE,
@@ -54,14 +55,21 @@ def facility_record(facility: Facility) -> dict[str, Any]:
     return record
 
 
-def _facility_from(record: Mapping[str, Any]) -> Facility:
+def facility_from(record: Mapping[str, Any]) -> Facility:
     clinic_settings = dict(record["clinic"])
     clinic_class = CLINICS[clinic_settings.pop("kind")]
     sections = {name: kind(**record.get(name, {})) for name, kind in SECTIONS.items() if name != "clinic"}
     tests = {name: NamedTest(**test) for name, test in record.get("tests", {}).items()}
     groups = [_group_of(group, [*BUILT_IN_TESTS, *named_among(tests)]) for group in record["groups"]]
     clinic = clinic_class(**clinic_settings)
-    return Facility(groups, clinic=clinic, discount=record["discount"], tests=tests, **sections)
+    return Facility(
+        groups,
+        clinic=clinic,
+        discount=record["discount"],
+        tests=tests,
+        sites=record.get("sites", {}),
+        **sections,
+    )
 
 
 def _group_of(record: Mapping[str, Any], test_names: Sequence[str]) -> Group:
@@ -91,7 +99,7 @@ def solution_record(solution: Optimum) -> dict[str, Any]:
     unmixed = None
     if solution.unmixed:
         unmixed = {"objective": solution.unmixed.objective, "used": dict(solution.unmixed.used)}
-    return {name: getattr(solution, name) for name in _SOLUTION_FIELDS} | {
+    record = {name: getattr(solution, name) for name in _SOLUTION_FIELDS} | {
         "upper_bound": solution.upper_bound if solution.meets_limits else None,
         "gap": solution.gap,
         "seconds": {"total": solution.seconds, "solve": solution.seconds},
@@ -103,6 +111,36 @@ def solution_record(solution: Optimum) -> dict[str, Any]:
         "history": [step._asdict() for step in solution.history],
         "facility": facility_record(solution.facility),
         "version": __version__,
+    }
+    return with_site_records(record, solution.facility)
+
+
+def with_site_records(summary: dict[str, Any], facility: Facility) -> dict[str, Any]:
+    """Adds `sites` to a summary that lacks it, moves their limits there, and gives each group's rows its site."""
+    if not facility.site_names or "sites" in summary:
+        return summary
+    by_group = {}
+    for key, name in (("groups", "name"), ("schedule", "group"), ("safe_schedule", "group")):
+        if isinstance(summary.get(key), list):
+            by_group[key] = [row | {"site": facility.site_of.get(row.get(name))} for row in summary[key]]
+    limits: dict[str | None, dict[str, Any]] = {site: {} for site in (None, *facility.site_names)}
+    for name, limit in summary.get("limits", {}).items():
+        site, kind = split_limit(name)
+        limits[site][kind] = limit
+    sites = []
+    for site in facility.site_names:
+        costs = [row.get("objective") for row in by_group.get("groups", ()) if row["site"] == site]
+        objective = sum(costs) if costs and None not in costs else None
+        sites.append({"name": site, "objective": objective, "limits": limits[site]})
+    return summary | by_group | {"sites": sites} | ({"limits": limits[None]} if "limits" in summary else {})
+
+
+def _limits_from(record: Mapping[str, Any]) -> dict[str, LimitResult]:
+    by_site = {None: record["limits"]} | {site["name"]: site["limits"] for site in record.get("sites", ())}
+    return {
+        limit_name(site, kind): LimitResult(**limit)
+        for site, own in by_site.items()
+        for kind, limit in own.items()
     }
 
 
@@ -116,11 +154,11 @@ def _solution_from(record: Mapping[str, Any], policy_rows: Sequence[Row]) -> Opt
         stored["upper_bound"] = math.inf
     return Optimum(
         **stored,
-        facility=_facility_from(record["facility"]),
+        facility=facility_from(record["facility"]),
         groups=tuple(_group_from(group, policies[group["name"]]) for group in record["groups"]),
         seconds=record["seconds"]["solve"],
         history=tuple(Round(**step) for step in record["history"]),
-        limits={name: LimitResult(**limit) for name, limit in record["limits"].items()},
+        limits=_limits_from(record),
         unmixed=unmixed,
         notes=tuple(record["notes"]),
     )
@@ -147,15 +185,24 @@ def policies_file(solution: Optimum) -> dict[str, bytes]:
 
 
 def _policy_files(
-    catalogue: Catalogue, groups: Sequence[GroupSolution], unmixed: Mapping[str, Policy]
+    catalogue: Catalogue,
+    groups: Sequence[GroupSolution],
+    unmixed: Mapping[str, Policy],
+    site_of: Mapping[str, str],
 ) -> dict[str, bytes]:
     optimal = {group.name: group.policy for group in groups}
-    return table_files(catalogue, groups, unmixed) | {POLICIES: compact_form(optimal, unmixed)}
+    with groups_at_sites(site_of):
+        return table_files(catalogue, groups, unmixed) | {POLICIES: compact_form(optimal, unmixed)}
 
 
 def solution_files(solution: Optimum, engine: Engine | None = None) -> dict[str, bytes]:
     """Returns the files that hold the policy. Those of many groups are encoded by a worker of the `engine`."""
-    arguments = (solution.facility.catalogue, solution.groups, _unmixed_policies(solution))
+    arguments = (
+        solution.facility.catalogue,
+        solution.groups,
+        _unmixed_policies(solution),
+        solution.facility.site_of,
+    )
     if engine is None or len(solution.groups) < MANY_GROUPS:
         return _policy_files(*arguments)
     return for_each_group(engine, _policy_files, [arguments])[0]

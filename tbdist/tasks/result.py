@@ -10,10 +10,11 @@ import pyarrow as pa
 from tbdist.errors import InputError
 from tbdist.experiment.experiment import Experiment
 from tbdist.experiment.provenance import with_origins
-from tbdist.model.parameters import Currency
-from tbdist.reports.formats import written_in
+from tbdist.model.facility import Facility
 from tbdist.reports.page import HTML_FILE, WORKBOOK_FILE, Page
+from tbdist.reports.writing import written_for
 from tbdist.storage.folder import write_atomically
+from tbdist.storage.formats import with_sites
 
 _FILE_BY_SUFFIX = {".html": HTML_FILE, ".htm": HTML_FILE, ".xlsx": WORKBOOK_FILE}
 
@@ -35,26 +36,31 @@ class Result(ABC):
         return Experiment(self.facility)
 
     def __repr__(self) -> str:
-        with written_in(self._currency):
+        with written_for(self._facility):
             return self._text()
 
     @property
-    def _currency(self) -> Currency:
-        facility = self._experiment.facility if self._experiment else getattr(self, "facility", None)
-        return facility.currency if facility else Currency()
+    def _facility(self) -> Facility | None:
+        return self._experiment.facility if self._experiment else getattr(self, "facility", None)
 
     @abstractmethod
     def _text(self) -> str:
         """Returns what the command ends with."""
 
-    @abstractmethod
     def tables(self) -> dict[str, pa.Table]:
         """Returns the result as Arrow tables.
 
         Returns:
             The tables by name. Each has the same columns and types, whatever its rows hold. For pandas or Polars,
-            use `table.to_pandas()` or `polars.from_arrow(table)`.
+            use `table.to_pandas()` or `polars.from_arrow(table)`. Where groups have sites, a table by group has
+            `site` too.
         """
+        with written_for(self._facility):
+            return {name: with_sites(table) for name, table in self._tables().items()}
+
+    @abstractmethod
+    def _tables(self) -> dict[str, pa.Table]:
+        """Returns them without the sites."""
 
     @abstractmethod
     def _page(self, experiment: Experiment) -> Page:
@@ -74,7 +80,7 @@ class Result(ABC):
             TbdistError: The file cannot be written.
         """
         path = Path(path).expanduser()
-        with written_in(self._currency):
+        with written_for(self._facility):
             files = self._page(with_origins(self._inputs)).files()
         if name := _FILE_BY_SUFFIX.get(path.suffix.lower()):
             write_atomically(path, files[name])

@@ -6,13 +6,16 @@ from typing import Any, Protocol
 
 from tbdist import __version__
 from tbdist.errors import InputError
+from tbdist.experiment.changes import with_changes, with_changes_told
 from tbdist.experiment.experiment import Experiment
 from tbdist.experiment.jobs import Outcome
 from tbdist.experiment.settings import SettingKeys
+from tbdist.experiment.stored_settings import GROUPS_USED
 from tbdist.inputs import groups_csv
 from tbdist.parallel.runtime import Runtime
-from tbdist.reports.formats import written_in
+from tbdist.reports.writing import written_for
 from tbdist.solver.status import OPTIMAL
+from tbdist.storage.runs import with_site_records
 from tbdist.tasks.calibrate.options import CalibrateOptions
 from tbdist.tasks.fit.options import FitOptions
 from tbdist.tasks.frontier.options import FrontierOptions
@@ -29,8 +32,6 @@ TASK_SECTIONS: dict[str, Any] = {
 """The sections of the settings that belong to a single task."""
 
 KEYS = SettingKeys(TASK_SECTIONS)
-
-_GROUPS_USED = "groups_used.csv"
 
 
 class Task(Protocol):
@@ -93,8 +94,8 @@ def check(experiment: Experiment) -> None:
 def first_files(experiment: Experiment) -> list[str]:
     """Returns those of a run's files that are known before its work."""
     if experiment.task == "solve":
-        return [_GROUPS_USED, "policy.parquet"]
-    return [_GROUPS_USED, "report.html", "report.xlsx"]
+        return [GROUPS_USED, "policy.parquet"]
+    return [GROUPS_USED, "report.html", "report.xlsx"]
 
 
 def _outcome(experiment: Experiment, runtime: Runtime) -> Outcome:
@@ -103,18 +104,22 @@ def _outcome(experiment: Experiment, runtime: Runtime) -> Outcome:
 
         check(experiment)
         return after_fit(experiment, runtime, _outcome)
-    outcome = _task(experiment.task).run(experiment, runtime)
+    if experiment.task != "fit":  # a fit's changes wait for its result
+        experiment = with_changes(experiment)
+    outcome = with_changes_told(_task(experiment.task).run(experiment, runtime), experiment.changes)
+    kept = experiment.kept() if experiment.kept else {}
     used = groups_csv(experiment.facility.groups).encode()
-    return replace(outcome, files=outcome.files | {_GROUPS_USED: used})
+    return replace(outcome, files=outcome.files | kept | {GROUPS_USED: used})
 
 
 def run_task(experiment: Experiment, runtime: Runtime) -> Outcome:
     """Runs the experiment's task. A status other than `optimal` makes the exit status 1, unless it has its own."""
     began = time.monotonic()
-    with written_in(experiment.facility.currency):
+    with written_for(experiment.facility):
         outcome = _outcome(experiment, runtime)
     seconds = outcome.summary.get("seconds", {}) | {"total": time.monotonic() - began}
     summary = {"task": experiment.task, **outcome.summary, "seconds": seconds, "version": __version__}
+    summary = with_site_records(summary, experiment.facility)
     exit_status = outcome.exit_status
     if not exit_status and summary["status"] != OPTIMAL:
         exit_status = 1

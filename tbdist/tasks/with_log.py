@@ -2,17 +2,16 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from tbdist.errors import InputError
+from tbdist.experiment.changes import with_changes
 from tbdist.experiment.experiment import Experiment
+from tbdist.experiment.fitted import FitRecord, fitted_inputs
 from tbdist.experiment.jobs import Outcome
-from tbdist.inputs.origins import FITTED, Input
-from tbdist.model.facility import EVERY_GROUP
 from tbdist.model.notes import Caution, Doubt, LogFlag
-from tbdist.model.values import Values, facility_with
+from tbdist.model.values import Values
 from tbdist.parallel.runtime import Runtime
 from tbdist.tasks.fit.analysis import checked_log
 from tbdist.tasks.fit.options import MOST_DRAWS, FitOptions
@@ -22,41 +21,7 @@ from tbdist.tasks.fit.words import doubts, flag_sentence, flag_sentences, overru
 from tbdist.tasks.sensitivity.options import SensitivityOptions
 
 _PAGE_FOLDER = "fit/"
-_SOURCE = "The mean of the fit to your testing log"
 _MOST_FLAGS = 10
-
-FitRecord = Mapping[str, Any]
-"""What a run's summary holds under `fit`."""
-
-
-def fitted_inputs(inputs: Sequence[Input], fit: FitRecord) -> tuple[Input, ...]:
-    """Returns the inputs with each fitted one at its posterior mean, and marked as fitted."""
-    means = {each["name"]: each["posterior"]["mean"] for each in fit["inputs"]}
-    marked = []
-    for entry in inputs:
-        if entry.group is None:
-            mean = means.get(entry.name)
-        else:
-            shared = means.get(f"groups.{EVERY_GROUP}.{entry.name}")
-            mean = means.get(f"groups.{entry.group}.{entry.name}", shared)
-        marked.append(entry if mean is None else entry._replace(value=mean, origin=FITTED, source=_SOURCE))
-    return tuple(marked)
-
-
-def at_fitted_means(experiment: Experiment, fit: FitRecord) -> Experiment:
-    """Returns the experiment that a task runs on after that fit, but for its notes and draws."""
-    inputs = fitted_inputs(experiment.inputs, fit)
-    facility = experiment.facility
-    stated = Values(facility)
-    means: dict[str, np.ndarray] = {}
-    for entry in inputs:
-        if entry.origin == FITTED:
-            place = 0 if entry.group is None else facility.index(entry.group)
-            means.setdefault(
-                entry.name,
-                np.array(np.broadcast_to(stated[entry.name], 1 if entry.group is None else stated.shape)),
-            )[place] = entry.value
-    return replace(experiment, facility=facility_with(facility, means), history=None, inputs=inputs)
 
 
 def _flag_cautions(fits: Iterable[FitRecord]) -> list[Caution]:
@@ -133,7 +98,7 @@ def after_fit(
     fit = reported_fit(experiment, runtime.progress)
     of_fit = outcome_of(fit, experiment, _PAGE_FOLDER)
     record = of_fit.summary["fit"]
-    of_task = run_task(_fitted(experiment, fit, record), runtime)
+    of_task = run_task(_fitted(with_changes(experiment, record), fit, record), runtime)
 
     summary = of_task.summary | {"fit": record}
     exit_status = of_task.exit_status

@@ -136,7 +136,7 @@ def test_ranges_alone_claim_no_interval(command):
 
 
 def test_the_defaults_are_shown(command):
-    assert "draws: 256" in command("--cfg", "job").out
+    assert "checks: 2" in command("--cfg", "job").out
 
 
 @pytest.mark.cluster

@@ -4,6 +4,7 @@ A group of the mapping falls into parts: one for each site that its name asks fo
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from typing import Any
@@ -15,6 +16,7 @@ from tbdist.inputs.roster.estimates import Estimates, Period, estimate
 from tbdist.inputs.roster.mapping import BCG_SHARE, BCG_SUFFIX, RosterMapping
 from tbdist.inputs.roster.pay import PAY_COLUMNS
 from tbdist.inputs.roster.people import Person
+from tbdist.inputs.sites import names_by_place
 from tbdist.inputs.table import Table, listed, plural
 from tbdist.model.group import Group
 
@@ -34,12 +36,14 @@ class Part:
         written_name: The name of its group in the mapping, which may hold `{site}`.
         unsplit_name: Its name with the site filled in, before any split for BCG.
         given: The mapping's values for it.
+        site: Set if the run is by site.
     """
 
     name: str
     written_name: str
     unsplit_name: str
     given: dict[str, Any]
+    site: str | None
     people: list[Person] = field(default_factory=list)
     estimates: Estimates = field(default_factory=lambda: Estimates(0, None, None, None))
 
@@ -66,8 +70,12 @@ class Assignment:
         return [person for part in self.parts.values() for person in part.people]
 
 
-def assign(people: list[Person], mapping: RosterMapping, day: date) -> Assignment:
+def assign(
+    people: list[Person], mapping: RosterMapping, day: date, sites: Mapping[int, str | None]
+) -> Assignment:
+    """Sorts people into parts. `sites` has the site of each row in a group, or None if the run is not by site."""
     assignment = Assignment()
+    placed = []
     positive_ids = {person.id for person in people if person.id and person.was_positive}
     stays = set()
     site_spellings: dict[str, str] = {}
@@ -90,9 +98,15 @@ def assign(people: list[Person], mapping: RosterMapping, day: date) -> Assignmen
             name = unsplit + BCG_SUFFIX if person.rule.splits_off(person.bcg) else unsplit
             if name in mapping.values:  # the mapping has a row for this very part
                 written = unsplit = name
-            if name not in assignment.parts:
-                assignment.parts[name] = Part(name, written, unsplit, mapping.values[written])
-            assignment.parts[name].people.append(person)
+            placed.append((person, sites[person.row.number], name, written, unsplit))
+    # A part that BCG splits off is named after its group, wherever else that has one.
+    with_site = names_by_place((site, unsplit) for _, site, _, _, unsplit in placed)
+    for person, own_site, own_name, written, unsplit in placed:
+        name = with_site[own_site, unsplit] + own_name.removeprefix(unsplit)
+        if name not in assignment.parts:
+            part = Part(name, written, with_site[own_site, unsplit], mapping.values[written], own_site)
+            assignment.parts[name] = part
+        assignment.parts[name].people.append(person)
     return assignment
 
 
@@ -138,7 +152,7 @@ def build_groups(
             unpaid.append(part.name)
             continue
         try:
-            groups.append(Group.of_columns(part.name, defaults | for_bcg | values))
+            groups.append(Group.of_columns(part.name, defaults | for_bcg | values | {"site": part.site}))
         except InputError as error:
             table.findings.problem(f"{table.where}: {error}", kind="group")
         stated[part.name] = frozenset({"name", *values})

@@ -19,6 +19,7 @@ from tbdist.inputs.roster.people import Person, read_people, row_numbers
 from tbdist.inputs.roster.staff import StaffList
 from tbdist.inputs.roster.unread import question_unread_columns
 from tbdist.inputs.roster.words import LEFT, STAFF, quotable_values
+from tbdist.inputs.sites import SiteColumn, note_unused_sites
 from tbdist.inputs.table import Findings, Table, counted, quoted, rows_listed
 from tbdist.model.named_tests import named_among
 from tbdist.model.parameters import Currency
@@ -42,6 +43,7 @@ def read_roster(
     pay_period: str | None = None,
     tests: Iterable[str] = (),
     currency: Currency | None = None,
+    by_site: bool = False,
 ) -> GroupTable:
     """Makes a table of groups from a list of staff.
 
@@ -59,6 +61,7 @@ def read_roster(
         pay_period: The period of pay where the roster does not say, such as `"hour"`, `"month"` or `"year"`.
         tests: The names of your own tests, whose columns `NAME_fp` and `NAME_fn` are then read.
         currency: That of the pay, by whose rate its period is judged. By default it is US dollars.
+        by_site: Whether each group is split by the column `site`.
 
     Returns:
         The groups, with notes on how they were estimated.
@@ -78,6 +81,7 @@ def read_roster(
         pay_period=pay_period,
         named_tests=named_among(tests),
         currency=currency or Currency(),
+        by_site=by_site,
     )
     return groups_of_roster(path, mapping_path, options)
 
@@ -93,10 +97,17 @@ def groups_of_roster(path: StrPath, mapping_path: StrPath, options: FacilityOpti
                 f"{table.where}: the column {column} is missing, but {mapping_path} uses it."
                 + table.layout.how_to_name(column)
             )
+    site_column = SiteColumn(table, options.by_site)
+    sites = {
+        person.row.number: site_column.read(person.row)
+        for person in people
+        if person.rule and person.rule.group
+    }
+    note_unused_sites(table, options.by_site)
     findings.raise_problems()
 
     period = period_of(table, people, options.as_of)
-    assignment = assign(people, mapping, period.end)
+    assignment = assign(people, mapping, period.end, sites)
     question_unread_columns(table, assignment.grouped, period.end)
     _note_counts(table, assignment, period)
     _note_what_decided(table, assignment.grouped, period)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from tbdist.errors import InfeasibleLimitsError
+from tbdist.model.limits import limit_key
 from tbdist.solver.colgen.limited import LimitedSolver, UnreachableLimitsError, phase_one
 from tbdist.solver.colgen.pool import PolicyPool
 
@@ -32,7 +33,7 @@ def explain(pool: PolicyPool, limits: Mapping[str, float]) -> InfeasibleLimitsEr
             impossible[name] = least
     if impossible:
         lines = [
-            f"limits.{name} is {limits[name]:.12g}, but the least that any policy reaches is {_rounded_up(least)}."
+            f"{limit_key(name)} is {limits[name]:.12g}, but the least that any policy reaches is {_rounded_up(least)}."
             for name, least in impossible.items()
         ]
         return InfeasibleLimitsError("\n".join(lines), impossible)
@@ -41,13 +42,13 @@ def explain(pool: PolicyPool, limits: Mapping[str, float]) -> InfeasibleLimitsEr
     is_quick = sum(strategy.work for strategy in pool.run.problem.strategies) < _QUICK_ROUND_SECONDS
     gap = max(pool.gap, _FINE_GAP if is_quick else _ROUGH_GAP)
     others = "others" if len(conflict) > 2 else "other"
-    lines = [" and ".join(f"limits.{name}" for name in conflict) + " cannot be met together."]
+    lines = [" and ".join(f"{limit_key(name)}" for name in conflict) + " cannot be met together."]
     least_together = {}
     for name in conflict:
         total = least_given_the_rest(pool, name, conflict, gap)
         least_together[name] = least_alone[name] if total is None or math.isinf(total) else total * per_year
         lines.append(
-            f"limits.{name} is {limits[name]:.12g}; with the {others} held, the least reachable is about "
+            f"{limit_key(name)} is {limits[name]:.12g}; with the {others} held, the least reachable is about "
             f"{_rounded_up(least_together[name])} (alone, {_rounded_up(least_alone[name])})."
         )
     return InfeasibleLimitsError("\n".join(lines), least_together)

@@ -70,9 +70,9 @@ class LimitedSolver:
         """Returns more than any policy can use of one limit."""
         problem = self.pool.run.problem
         in_one_year = 0.0
-        for model, strategy in problem.groups:
+        for g, (model, strategy) in enumerate(problem.groups):
             states = coarse_grid(model.dynamics, strategy.window).states
-            in_one_year += float(model.largest_tally(states)[self.pool.measures[index]])
+            in_one_year += float(self.pool.used(g, model.largest_tally(states))[index])
         return in_one_year / problem.per_year
 
     def prices_on_grid(self, limits: np.ndarray) -> np.ndarray | None:

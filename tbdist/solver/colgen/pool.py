@@ -9,7 +9,7 @@ Both hold for any values of the limits, so one pool can serve a whole frontier. 
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,9 +17,8 @@ import numpy as np
 
 from tbdist.engine import for_each_group
 from tbdist.model.group_model import GroupModel
-from tbdist.model.limits import LIMITED_MEASURES, Prices
+from tbdist.model.limits import Prices
 from tbdist.model.policies import Policy
-from tbdist.model.tally import MEASURES
 from tbdist.solver.colgen.choice import Choice, Mix
 from tbdist.solver.colgen.problem import check_growing_groups
 from tbdist.solver.colgen.run import GroupCall, Run
@@ -164,7 +163,7 @@ class PolicyPool:
         gap: That of the facility's cost, which the groups' own gaps follow.
         on_grid: Whether the groups answer from their grids, quickly and roughly.
         minimised: Names a limit whose usage takes the place of the cost.
-        measures: The index in the tally of what each limit holds down.
+        rows: What the limits count.
         columns: Each group's columns, oldest first.
         rounds: The rounds that minimised the objective, and so give bounds.
     """
@@ -177,13 +176,21 @@ class PolicyPool:
         self.gap = gap
         self.on_grid = on_grid
         self.minimised = minimised
-        self.measures = [MEASURES[LIMITED_MEASURES[name]] for name in names]
+        self.rows = run.problem.limit_rows(names)
         self.columns: list[list[PolicyColumn]] = [[] for _ in run.problem.models]
         self.rounds: list[PricingRound] = []
         self._least_usages: list[float] = []
         self._gap_over_accuracy = [_FIRST_GAP_OVER_ACCURACY for _ in run.problem.models]
-        self._objective = Prices() if minimised is None else Prices(0.0, **{minimised: 1.0})
-        self._objective_weights = [model.weights(self._objective) for model in run.problem.models]
+        objective = run.problem.limit_rows([minimised] if minimised else [])
+        base = Prices(cost=0.0 if minimised else 1.0)
+        self._objectives = [objective.charged(g, np.ones(1), base) for g in range(len(self.columns))]
+        self._objective_weights = [
+            model.weights(own) for model, own in zip(run.problem.models, self._objectives, strict=True)
+        ]
+
+    def used(self, g: int, tally: np.ndarray) -> np.ndarray:
+        """Returns what a group's tally uses of each limit."""
+        return tally[self.rows.measures] * self.rows.binds[g]
 
     def warm_start_from(self, other: "PolicyPool") -> None:
         """Takes the columns of another pool of the same problem. A policy's tally holds for any limits."""
@@ -216,9 +223,9 @@ class PolicyPool:
     def proved_error(self, mix: Mix) -> np.ndarray:
         """Returns the proved part of the error in a mix's usage."""
         error = np.zeros(len(self.names))
-        for _, chance, column in self.columns_in(mix):
+        for g, chance, column in self.columns_in(mix):
             if column.is_proved:
-                error += chance * column.error[self.measures]
+                error += chance * self.used(g, column.error)
         return error
 
     def best_round(self, limits: np.ndarray) -> PricingRound:
@@ -237,12 +244,12 @@ class PolicyPool:
 
         Without the objective, the groups minimise only the charges. A `gap_factor` below 1 narrows their gaps.
         """
-        charges = dict(zip(self.names, prices.tolist(), strict=True))
-        group_prices = replace(self._objective if with_objective else Prices(cost=0.0), **charges)
+        bases = self._objectives if with_objective else [Prices(cost=0.0)] * len(self.columns)
+        group_prices = [self.rows.charged(g, prices, base) for g, base in enumerate(bases)]
         gap = max(_CERTIFIED_SHARE_OF_GAP * self.gap * gap_factor, FINEST_GAP)
         bounds = self._interpolated_bounds(prices, gap) if with_objective else {}
         if self.on_grid:
-            calls = [(model, strategy, group_prices) for model, strategy in self.run.problem.groups]
+            calls = [(*group, own) for group, own in zip(self.run.problem.groups, group_prices, strict=True)]
             columns = dict(enumerate(for_each_group(self.run.engine, column_on_grid, calls)))
         else:
             to_solve = [g for g in range(len(self.columns)) if g not in bounds]
@@ -257,13 +264,13 @@ class PolicyPool:
             self._refine_accuracy(columns, group_prices, gap * priced.lower)
         return priced
 
-    def _usage(self, column: PolicyColumn) -> np.ndarray:
+    def _usage(self, g: int, column: PolicyColumn) -> np.ndarray:
         # The finest evaluation is asked for only where a margin would cost more than the gap, so it has none.
         with_margin = column.tally if column.is_finest else column.tally + column.error
-        return with_margin[self.measures]
+        return self.used(g, with_margin)
 
     def _usages(self, g: int) -> np.ndarray:
-        return np.array([self._usage(column) for column in self.columns[g]])
+        return np.array([self._usage(g, column) for column in self.columns[g]])
 
     def _costs(self, g: int) -> np.ndarray:
         tallies = [
@@ -271,10 +278,12 @@ class PolicyPool:
         ]
         return np.array(tallies) @ self._objective_weights[g]
 
-    def _columns_in_full(self, groups: list[int], prices: Prices, gap: float) -> dict[int, PolicyColumn]:
+    def _columns_in_full(
+        self, groups: list[int], prices: Sequence[Prices], gap: float
+    ) -> dict[int, PolicyColumn]:
         """Has these groups solve at the prices. A run that is started again asks the same, and finds them saved."""
         problem = self.run.problem
-        check_growing_groups(problem, len(self.names))
+        check_growing_groups(problem, int(self.rows.binds.sum(axis=1).max()))
         # Back and forth, so that a process which cannot keep every group's tables starts with those that it has.
         in_turn = groups[::-1] if self.run.rounds % 2 else groups
         calls = {}
@@ -283,7 +292,7 @@ class PolicyPool:
                 gap if problem.strategies[g].is_certified else max(gap, _ESTIMATED_SHARE_OF_GAP * self.gap)
             )
             accuracy = max(gap / self._gap_over_accuracy[g], _FINEST_ACCURACY)
-            asked = (problem.models[g], problem.strategies[g], prices)
+            asked = (problem.models[g], problem.strategies[g], prices[g])
             stop = self.run.stopping_rule(own_gap)
             calls[g] = GroupCall((*asked, stop, accuracy), key=(*asked, own_gap, accuracy))
         columns = dict(self.run.call_groups(column_in_full, calls, f"Round {self.run.rounds + 1}: "))
@@ -301,13 +310,13 @@ class PolicyPool:
 
     def _bound_of(self, g: int, column: PolicyColumn, prices: np.ndarray) -> GroupBound:
         if column.is_proved:
-            return GroupBound(column.lower, 0.0, self._usage(column), column.cut_short)
+            return GroupBound(column.lower, 0.0, self._usage(g, column), column.cut_short)
         # An estimated group's bound is for its usage with the margin, which is what the limit holds.
-        margin = float(prices @ column.error[self.measures])
+        margin = float(prices @ self.used(g, column.error))
         # An error in what the prices charge is an error in that margin, so only the cost's own share of it counts.
         share_of_cost = min(float(column.tally @ self._objective_weights[g]) / (column.lower or 1.0), 1.0)
         error_estimate = column.error_estimate * share_of_cost
-        return GroupBound(column.lower + margin, error_estimate, self._usage(column), column.cut_short)
+        return GroupBound(column.lower + margin, error_estimate, self._usage(g, column), column.cut_short)
 
     def _interpolated_bounds(self, prices: np.ndarray, gap: float) -> dict[int, GroupBound]:
         """Returns bounds for the groups that need no new solve, since a known column is within the gap.
@@ -332,13 +341,15 @@ class PolicyPool:
                 bounds[g] = GroupBound(lower, error_estimate, usages[with_charges.argmin()])
         return bounds
 
-    def _refine_accuracy(self, columns: Mapping[int, PolicyColumn], prices: Prices, allowed: float) -> None:
+    def _refine_accuracy(
+        self, columns: Mapping[int, PolicyColumn], prices: Sequence[Prices], allowed: float
+    ) -> None:
         """Makes later rounds evaluate more finely, if the proved errors are worth more than `allowed` at the prices.
 
         An error's bound goes by the window's costliest state, which may be far from the usual ones.
         """
         error_costs = {
-            g: float(column.error @ self.run.problem.models[g].weights(prices))
+            g: float(column.error @ self.run.problem.models[g].weights(prices[g]))
             for g, column in columns.items()
             if self.run.problem.strategies[g].is_certified
         }

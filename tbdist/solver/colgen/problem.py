@@ -1,12 +1,13 @@
 """What one solve is asked to do: the groups' models, each with its strategy, and the options."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from tbdist.engine import MANY_GROUPS, Engine, SerialEngine, for_each_group
 from tbdist.errors import InputError
 from tbdist.model.facility import Facility
 from tbdist.model.group_model import GroupModel
+from tbdist.model.limits import LimitRows
 from tbdist.solver.dp.strategy import CERTIFIED, Strategy, strategy_for
 from tbdist.solver.dp.window import most_people
 from tbdist.solver.options import SolverOptions
@@ -56,6 +57,15 @@ class Problem:
     def groups(self) -> list[tuple[GroupModel, Strategy]]:
         """Each group's model and strategy."""
         return list(zip(self.models, self.strategies, strict=True))
+
+    def limit_rows(self, names: Iterable[str]) -> LimitRows:
+        return LimitRows(names, [self.facility.site_of.get(model.name) for model in self.models])
+
+    def at_site(self, site: str) -> "Problem":
+        """Returns the problem of one site's groups."""
+        groups = self.facility.groups_at(site)
+        models = tuple(self.models[g] for g in groups)
+        return replace(self, models=models, strategies=tuple(self.strategies[g] for g in groups))
 
     @property
     def gap(self) -> float:

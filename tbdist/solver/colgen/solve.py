@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from tbdist.engine import for_each_group
-from tbdist.model.limits import LIMITED_MEASURES
 from tbdist.model.policies import Mixture, Policy
 from tbdist.model.tally import MEASURES
 from tbdist.solver.colgen.choice import stopped_search
@@ -102,14 +101,14 @@ def _unlimited_if_within(run: Run, limits: Mapping[str, float]) -> Optimum | Non
         for (model, strategy), group in zip(run.problem.groups, optimum.groups, strict=True)
     ]
     evaluated = for_each_group(run.engine, evaluate, calls)
-    tally = np.sum([group.tally for group in evaluated], axis=0) * run.problem.per_year
-    error = np.sum([group.error for group in evaluated], axis=0) * run.problem.per_year
+    rows = run.problem.limit_rows(limits)
+    used = rows.usage(np.array([group.tally for group in evaluated])) * run.problem.per_year
+    errors = rows.usage(np.array([group.error for group in evaluated])) * run.problem.per_year
     results = {}
-    for name, limit in limits.items():
-        measure = MEASURES[LIMITED_MEASURES[name]]
-        if tally[measure] + error[measure] > limit:
+    for (name, limit), use, error in zip(limits.items(), used.tolist(), errors.tolist(), strict=True):
+        if use + error > limit:
             return None
-        results[name] = LimitResult(limit, float(tally[measure]), price=0.0, margin=float(error[measure]))
+        results[name] = LimitResult(limit, use, price=0.0, margin=error)
     return replace(optimum, limits=results, seconds=run.seconds)
 
 
@@ -120,7 +119,7 @@ def _limited_optimum(pool: PolicyPool, result: BoundedMix, limits: Mapping[str, 
     # What contact charges between groups is in the bounds, but is nobody's cost.
     charge = 0.0
     for g, chance, column in pool.columns_in(result.mix):
-        used += chance * column.tally[pool.measures]
+        used += chance * pool.used(g, column.tally)
         charge += chance * float(problem.models[g].share_price * column.tally[MEASURES["share"]])
     used *= problem.per_year
     margins = np.maximum(result.mix.usage * problem.per_year - used, 0.0)
@@ -164,10 +163,10 @@ def _unmixed(pool: PolicyPool, picked: list[int]) -> Unmixed:
     policies = {}
     cost = 0.0
     used = np.zeros(len(pool.names))
-    for model, columns, k in zip(problem.models, pool.columns, picked, strict=True):
+    for g, (model, columns, k) in enumerate(zip(problem.models, pool.columns, picked, strict=True)):
         policies[model.name] = _policy_of(columns[k])
         cost += float(columns[k].tally @ model.unit_costs)
-        used += columns[k].tally[pool.measures]
+        used += pool.used(g, columns[k].tally)
     return Unmixed(policies, cost, dict(zip(pool.names, (used * problem.per_year).tolist(), strict=True)))
 
 

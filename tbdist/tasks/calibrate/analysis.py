@@ -43,6 +43,10 @@ def infection_rate(experiment: Experiment, beta: float) -> float:
 def reachable_rates(experiment: Experiment) -> tuple[float, float]:
     """Returns the rates at β = 0 and β = 1. Raises `InputError` if the target lies outside them."""
     target = experiment.section(CalibrateOptions).target
+    if not experiment.facility.groups_without_own("infection.beta"):
+        raise InputError(
+            "Every site has an infection.beta of its own, so task=calibrate has none left to find."
+        )
     lowest = infection_rate(experiment, 0.0)
     highest = infection_rate(experiment, 1.0)
     if not lowest <= target <= highest:

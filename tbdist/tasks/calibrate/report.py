@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from tbdist.experiment.experiment import Experiment
-from tbdist.model.description import Unit
+from tbdist.inputs.origins import ASSUMED, USER, Input
+from tbdist.model.description import Unit, descriptions
 from tbdist.reports.analysts import add_omissions
 from tbdist.reports.blocks import Picture
 from tbdist.reports.context import add_context, subtitle
@@ -14,13 +15,14 @@ from tbdist.reports.inputs import add_inputs
 from tbdist.reports.page import Page
 from tbdist.reports.plots import BLUE, GREY, VERMILION, new_plot, percent_ticks
 from tbdist.reports.table import Column
+from tbdist.tasks.calibrate.options import CalibrateOptions
 
 if TYPE_CHECKING:
     from tbdist.tasks.calibrate.result import Calibration
 
 CURVE_COLUMNS = (
-    Column("beta", "β", Format(Unit.NUMBER, UpTo(4))),
-    Column("infection_rate", "Infection rate", Format(Unit.SHARE, Fixed(3))),
+    Column("beta", "Share of patients infected, β", Format(Unit.NUMBER, UpTo(4))),
+    Column("infection_rate", "Infection rate per year", Format(Unit.SHARE, Fixed(3))),
 )
 
 
@@ -47,8 +49,23 @@ def _curve_picture(calibration: Calibration) -> Picture:
         axes.set(xlabel="Share of patients infected, β", ylabel="Infection rate per year")
         percent_ticks(axes.yaxis)
         axes.legend()
+        points = sorted({*calibration.curve, (calibration.beta, calibration.rate)})
+        plot.data(
+            CURVE_COLUMNS,
+            [{"beta": beta, "infection_rate": rate} for beta, rate in points],
+            *zip(*points, strict=True),
+        )
     return plot.picture(
         "calibration", "New infections over hires plus stayers, pooled over groups and years."
+    )
+
+
+def _target_words(calibration: Calibration) -> str:
+    if calibration.target != CalibrateOptions.target:
+        return "You stated that target, as calibrate.target."
+    return (
+        "That target is the default: the rate seen at the hospital of Kiani, Isik and Eksioglu. For your own hospital, "
+        "state its rate as calibrate.target, and run this again."
     )
 
 
@@ -58,8 +75,9 @@ def calibration_page(calibration: Calibration, experiment: Experiment) -> Page:
     lowest, highest = calibration.reachable
     page = Page("Calibration of the infection rate", subtitle(facility))
     page.lead(
-        f"If {beta:.2%} of patients are infected (infection.beta={beta:.6g}), the current policy has an "
-        f"infection rate of {calibration.rate:.2%} a year.",
+        f"Add infection.beta={beta:.6g} to your commands. With {beta:.2%} of patients infected, the current policy "
+        f"has an infection rate of {calibration.rate:.2%} a year, which is the target.",
+        _target_words(calibration),
         f"The present value, {facility.infection.beta:g}, gives {calibration.rate_before:.2%}. "
         f"Values from 0 to 1 give {lowest:.2%} to {highest:.2%}.",
     )
@@ -67,6 +85,11 @@ def calibration_page(calibration: Calibration, experiment: Experiment) -> Page:
     add_context(page, facility, experiment.inputs)
     page.pictures(_curve_picture(calibration))
     page.table("calibration", CURVE_COLUMNS, curve_rows(calibration), unfolded=0)
-    add_inputs(page, experiment.inputs)
+    origin = ASSUMED if calibration.target == CalibrateOptions.target else USER
+    add_inputs(
+        page,
+        [*experiment.inputs, Input(None, "calibrate.target", calibration.target, origin)],
+        described=descriptions(CalibrateOptions, "calibrate."),
+    )
     add_omissions(page, facility)
     return page

@@ -35,7 +35,7 @@ class Calibration(Result):
     def _text(self) -> str:
         return calibration_text(self)
 
-    def tables(self) -> dict[str, pa.Table]:
+    def _tables(self) -> dict[str, pa.Table]:
         return {"curve": declared_table(CURVE_COLUMNS, curve_rows(self))}
 
     def _page(self, experiment: Experiment) -> Page:

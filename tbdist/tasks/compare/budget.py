@@ -18,8 +18,6 @@ if TYPE_CHECKING:
 
 _BUDGETED = ("current", "schedule", "safe_schedule")
 _COLUMNS_ACROSS = 8
-_UNEVEN = 1.05
-"""One year's cash is worth telling from another's once it is this many times as much."""
 
 
 def _by_year(comparison: Comparison, policy: str, measure: str = "cash") -> np.ndarray:
@@ -31,22 +29,6 @@ def _has_cycles(comparison: Comparison, policy: str) -> bool:
     """Says whether the policy is all schedules, and some of them skip years."""
     schedules = comparison.schedules(policy).values()
     return policy in comparison.level_budgets and any(schedule.period > 1 for schedule in schedules)
-
-
-def budget_sentence(comparison: Comparison) -> str:
-    """Tells what the recommendation's yearly cash hides, if some years cost much more than others."""
-    if not _has_cycles(comparison, "schedule"):
-        return ""
-    cash = _by_year(comparison, "schedule").sum(axis=0)
-    if cash.max() < _UNEVEN * cash.min():
-        return ""
-    years = " and ".join(f"{money(amount)} in year {year}" for year, amount in enumerate(cash[:2], start=1))
-    if cash.max() > _UNEVEN * cash[:2].max():
-        years += f", with the most, {money(cash.max())}, in year {cash.argmax() + 1}"
-    return (
-        f"Its cash is uneven: {years}. Spreading each group's routine tests evenly over the years would take "
-        f"about {money(comparison.level_budgets['schedule'].sum())} every year."
-    )
 
 
 def _add_totals(page: Page, comparison: Comparison) -> None:
@@ -102,14 +84,14 @@ def _add_groups(page: Page, comparison: Comparison, policy: str) -> None:
 
 def add_budget(page: Page, comparison: Comparison) -> None:
     policy = "schedule" if comparison.schedule else "current"
-    page.heading("The budget, year by year")
+    page.heading("The budget, year by year", is_folded=True)
     left_out = "Staff time is left out."
     if care := _by_year(comparison, policy, "care_cost").sum(axis=0).mean():
         left_out += (
             f" So are treatment and active cases, about {money(care)} a year at first, which others may pay."
         )
     page.text(
-        "This is the expected cash for tests and X-rays in each year, at today's prices and not discounted.",
+        "This is the expected cash for tests and X-rays from next year on, at today's prices and not discounted.",
         left_out,
     )
     _add_totals(page, comparison)

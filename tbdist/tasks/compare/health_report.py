@@ -11,7 +11,7 @@ from tbdist.reports.blocks import Topic
 from tbdist.reports.formats import COST_RATIO, MONEY, PERCENT, PRECISE_NUMBER, ROUGH_NUMBER, money
 from tbdist.reports.page import Page
 from tbdist.reports.table import Column, record_columns
-from tbdist.reports.words import YEARLY_RISK, policy_label
+from tbdist.reports.words import YEARLY_RISK
 from tbdist.tasks.compare.health import CostEffectiveness, YearlyTests
 from tbdist.tasks.compare.words import break_even_of
 
@@ -34,9 +34,9 @@ def _verdict(tests: YearlyTests, comparison: Comparison) -> str:
 
 def add_yearly_tests(page: Page, comparison: Comparison) -> None:
     facility = comparison.facility
-    page.heading("Should this unit keep yearly tests?")
+    page.heading("Should this unit keep yearly tests?", is_folded=True)
     page.text(
-        "What a yearly test adds each year, over no routine test. It is the group's test today, if it has one.",
+        "What a yearly test adds each year over no routine test, and not over today. It is the group's own test.",
         "The break-even is the yearly risk of infection from which some routine test pays, limits aside.",
     )
     rows = [
@@ -57,7 +57,7 @@ def add_yearly_tests(page: Page, comparison: Comparison) -> None:
         Column("keep", "Keep them?"),
         Column("risk", "Infected a year", PERCENT),
         Column("break_even", "Break-even", YEARLY_RISK, may_hold_words=True),
-        Column("cash", "Extra cash", MONEY),
+        Column("cash", "Cash that they take", MONEY),
         Column("staff_hours", "Staff hours", ROUGH_NUMBER),
         Column("false_alarms", "False alarms", ROUGH_NUMBER),
         Column("found", "Infections found", ROUGH_NUMBER),
@@ -79,15 +79,15 @@ def add_yearly_tests(page: Page, comparison: Comparison) -> None:
 def _standing(status: str, icer: float | None) -> float | str:
     """Returns a policy's ICER, or why it has none."""
     if status == ON_FRONTIER:
-        return "cheapest" if icer is None else icer
+        return "spends least" if icer is None else icer
     return "dominated" if status == DOMINATED else "beaten by a mix"
 
 
 def add_cost_effectiveness(page: Page, comparison: Comparison) -> None:
     worth = comparison.facility.cost.qaly
-    page.heading("Cost-effectiveness", Topic.RESULTS)
+    page.heading("Cost-effectiveness", Topic.RESULTS, is_folded=True)
     page.text(
-        "Costs are per year, and count tests, X-rays, treatment and active cases, but put no price on health.",
+        "Amounts are per year, and put no price on health. Care is treatment and active cases.",
         "The ICER, or incremental cost-effectiveness ratio, is what a policy pays",
         "for each QALY that it gains over the last cheaper one that is not beaten.",
         f"One below {money(worth)}, the worth of a QALY here, is good value." if worth else "",
@@ -97,18 +97,23 @@ def add_cost_effectiveness(page: Page, comparison: Comparison) -> None:
         {
             **asdict(ranked),
             "key": ranked.policy,
-            "policy": policy_label(ranked.policy, comparison.breaks_limits(ranked.policy)),
+            "policy": comparison.label(ranked.policy),
             "standing": _standing(ranked.status, ranked.icer),
             "standing_with_time": _standing(ranked.status_with_time, ranked.icer_with_time),
         }
         for ranked in comparison.cost_effectiveness
     ]
+    for row in rows:
+        if comparison.breaks_rules(row["key"]):
+            row |= {
+                key: "not allowed" for key in ("standing", "standing_with_time") if isinstance(row[key], str)
+            }
     columns = [
         Column("policy", "Policy"),
         Column("qalys_lost", "QALYs lost", PRECISE_NUMBER),
-        Column("cost", "Cost", MONEY),
+        Column("cost", "Cash and care", MONEY),
         Column("standing", "ICER", COST_RATIO, may_hold_words=True),
-        Column("cost_with_time", "Cost with staff time", MONEY),
+        Column("cost_with_time", "Cash, care and staff time", MONEY),
         Column("standing_with_time", "ICER with staff time", COST_RATIO, may_hold_words=True),
         *record_columns(CostEffectiveness),
         Column("key"),

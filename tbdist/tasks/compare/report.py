@@ -11,10 +11,11 @@ from tbdist.model.facility import Facility
 from tbdist.model.notes import Caution
 from tbdist.reports.analysts import add_for_analysts, add_omissions
 from tbdist.reports.blocks import Topic
-from tbdist.reports.context import add_context, subtitle
+from tbdist.reports.changes import add_changes
+from tbdist.reports.context import current_policy_words, group_names_words, subtitle
 from tbdist.reports.formats import COUNT, FLAG, MONEY, NUMBER, money, stated_format
 from tbdist.reports.inputs import INPUTS_HEADING, add_inputs
-from tbdist.reports.measures import limit_label
+from tbdist.reports.measures import limit_amount, limit_label
 from tbdist.reports.page import Page
 from tbdist.reports.table import IS_TOTAL, Column, Quantity, is_number
 from tbdist.reports.words import (
@@ -23,15 +24,16 @@ from tbdist.reports.words import (
     exposure_sentence,
     named_test_words,
     schedule_words,
-    sentences,
 )
 from tbdist.solver.optimum import Optimum
 from tbdist.solver.status import OPTIMAL
 from tbdist.tasks.compare import words
-from tbdist.tasks.compare.budget import add_budget, budget_sentence
+from tbdist.tasks.compare.budget import add_budget
+from tbdist.tasks.compare.decision import Decision
 from tbdist.tasks.compare.health_report import add_cost_effectiveness, add_yearly_tests
 from tbdist.tasks.compare.per_year import figures_per_year, summary_lines
 from tbdist.tasks.compare.side_by_side import add_side_by_side
+from tbdist.tasks.compare.sites import add_sites
 from tbdist.tasks.compare.what_if import add_what_if
 from tbdist.tasks.solve.report import bounds_sentence
 
@@ -41,22 +43,27 @@ if TYPE_CHECKING:
 LIMITS_HOLD_ON_AVERAGE = "A limit holds on average, with later years discounted, and not in every year."
 
 
-def _add_lead(page: Page, comparison: Comparison, optimum: Optimum | None) -> None:
+def _notes_on_first_sheet(comparison: Comparison, experiment: Experiment) -> list[str]:
+    return [
+        current_policy_words(experiment.inputs),
+        exposure_sentence(comparison.facility),
+        group_names_words(comparison.facility.names),
+    ]
+
+
+def _add_decision(
+    page: Page, comparison: Comparison, experiment: Experiment, optimum: Optimum | None
+) -> None:
+    notes = _notes_on_first_sheet(comparison, experiment)
     if comparison.schedule:
-        page.lead(
-            advice_words(comparison.schedule, comparison.facility.catalogue),
-            words.guidance(comparison),
-            words.consequences(comparison, "schedule"),
-            sentences(words.total_change(comparison, "schedule"), words.closeness(comparison, optimum)),
-            budget_sentence(comparison),
-        )
-    elif optimum:
-        page.lead(
-            words.no_schedule(comparison, optimum),
-            f"The solver's policy: {words.consequences(comparison, 'optimal')}",
-        )
+        Decision(comparison, comparison.facility.groups_at(None)).add_to(page, *notes)
     else:
-        page.lead(words.no_schedule(comparison, None))
+        of_solver = f"The solver's policy: {words.consequences(comparison, 'optimal')}" if optimum else ""
+        page.lead(words.no_schedule(comparison, optimum), of_solver)
+        page.aside(*notes)
+    if optimum and optimum.status != OPTIMAL:
+        page.warning(bounds_sentence(optimum))
+    page.end_sheet()
 
 
 def _add_summary(page: Page, comparison: Comparison) -> None:
@@ -85,10 +92,9 @@ def _add_summary(page: Page, comparison: Comparison) -> None:
         Column(IS_TOTAL, format=FLAG),
     ]
     page.table("summary", columns, rows)
-    page.text(
+    page.aside(
         "Only the cash is sure to be a budget line: staff time that is freed is still paid for.",
         "These are long-run averages, with later years discounted, and they take every input as known.",
-        "They have no margin for doubt in the inputs: task=sensitivity gives one.",
         "A false alarm is a healthy person who is sent for an X-ray.",
     )
 
@@ -107,35 +113,24 @@ def _add_safe_alternative(page: Page, comparison: Comparison) -> None:
         )
     elif safe != comparison.schedule:
         page.text(
-            "If missing more infections is not acceptable, today's policy is the cheapest that misses no more."
+            "If missing more infections is not acceptable, today's policy is the best that misses no more."
         )
 
 
-def _add_recommendation(
-    page: Page, comparison: Comparison, experiment: Experiment, optimum: Optimum | None
-) -> None:
-    page.heading("Recommendation", Topic.RESULTS)
-    _add_lead(page, comparison, optimum)
-    add_context(page, comparison.facility, experiment.inputs)
+def _add_reasons(page: Page, comparison: Comparison, experiment: Experiment) -> None:
+    page.heading("Why", Topic.RESULTS)
     if comparison.schedule:
+        page.text(words.total_change(comparison, "schedule"), words.guidance(comparison))
         _add_summary(page, comparison)
     _add_safe_alternative(page, comparison)
-    warnings = [exposure_sentence(comparison.facility)]
-    if optimum and optimum.status != OPTIMAL:
-        warnings.insert(0, bounds_sentence(optimum))
+    _add_rule_costs(page, comparison)
     if notes := [note for note in experiment.notes if not isinstance(note, Caution)]:
-        warnings.append(f"See the {counted(len(notes), 'note')} on your data, under {INPUTS_HEADING}.")
-    page.warning(*warnings)
+        page.text(f"See the {counted(len(notes), 'note')} on your data, under {INPUTS_HEADING}.")
 
 
 def _add_schedule(page: Page, comparison: Comparison) -> None:
     facility = comparison.facility
-    two_step = " or ".join(test.name for test in facility.catalogue.tests if test.is_two_step)
-    page.heading("The schedule")
-    page.text(
-        "“Every 2 years” means years 2, 4, 6 and so on.",
-        f"A hire's {two_step} test is repeated after a negative one." if two_step else "",
-    )
+    page.heading("Each group", is_folded=True)
     rows: dict[str, dict[str, Any]] = {
         group.name: {"group": group.name, "headcount": group.headcount} for group in facility.groups
     }
@@ -144,12 +139,22 @@ def _add_schedule(page: Page, comparison: Comparison) -> None:
     for key, policy in (("today", "current"), ("safe", "safe_schedule")):
         for name, schedule in comparison.schedules(policy).items():
             rows[name][key] = schedule_words(schedule)
+    for key, policy in (("cash_today", "current"), ("cash", "schedule")):
+        if policy in comparison.policies:
+            cash = figures_per_year(facility, comparison.policies[policy].tallies)["cash"]
+            for row, amount in zip(rows.values(), cash.tolist(), strict=True):
+                row[key] = amount
+    for row in rows.values():
+        row["cash_change"] = row["cash"] - row["cash_today"] if "cash" in row else None
     columns = [
         Column("group", "Group"),
         Column("headcount", "Staff", COUNT),
         Column("hires", "New hires"),
         Column("staff", "Current staff"),
         Column("today", "Today, for comparison"),
+        Column("cash_today", "Cash per year today", MONEY),
+        Column("cash_change", "Change in cash per year", replace(MONEY, is_signed=True)),
+        Column("cash", format=MONEY),
         Column("safe", "To miss no more than today", is_shown=words.has_own_safe_schedule(comparison)),
     ]
     page.table("schedule", columns, list(rows.values()), is_advice=True)
@@ -177,7 +182,7 @@ def _add_rule_costs(page: Page, comparison: Comparison) -> None:
         Column("group", "Group"),
         Column("rule", "Rule"),
         Column("value", "Value", stated_format(Unit.NUMBER), may_hold_words=True, align="left"),
-        Column("cost", "Cost per year", MONEY),
+        Column("cost", "Adds to the total cost per year", MONEY),
         Column("otherwise", "Without it"),
     ]
     if rows:
@@ -185,18 +190,18 @@ def _add_rule_costs(page: Page, comparison: Comparison) -> None:
         page.table("rule_costs", columns, rows)
     if comparison.sharing_cost is not None:
         cost = money(comparison.sharing_cost * per_year)
-        page.text(f"Having the chosen groups share one schedule costs {cost} a year.")
+        page.text(f"Having the chosen groups share one schedule adds {cost} a year to the total cost.")
 
 
 def _add_limits(page: Page, comparison: Comparison) -> None:
     recommended = comparison.policies.get("schedule")
-    page.subheading("Limits")
+    page.heading("Your limits")
     page.text(LIMITS_HOLD_ON_AVERAGE)
     rows = [
         {
             "limit": limit_label(name, comparison.facility),
-            "allowed": limit,
-            "used": recommended.use_of(name) if recommended else None,
+            "allowed": limit_amount(name, limit),
+            "used": limit_amount(name, recommended.use_of(name)) if recommended else None,
         }
         for name, limit in comparison.limits.items()
     ]
@@ -211,22 +216,30 @@ def _add_limits(page: Page, comparison: Comparison) -> None:
 def advice_page(comparison: Comparison, experiment: Experiment, optimum: Optimum | None = None) -> Page:
     """Returns a page with the sections that a comparison and a study both begin with."""
     page = Page("Tuberculosis screening: who to test, and how often", subtitle(comparison.facility))
-    _add_recommendation(page, comparison, experiment, optimum)
-    _add_schedule(page, comparison)
-    _add_rule_costs(page, comparison)
+    _add_decision(page, comparison, experiment, optimum)
+    add_changes(page, experiment.changes, comparison.facility)
+    cautions = [note for note in (*experiment.notes, *comparison.notes) if isinstance(note, Caution)]
+    add_sites(page, comparison, _notes_on_first_sheet(comparison, experiment), cautions)
+    _add_reasons(page, comparison, experiment)
     add_budget(page, comparison)
+    return page
+
+
+def add_evidence(page: Page, comparison: Comparison, experiment: Experiment) -> None:
+    """Adds the sections that follow those, and the limits, on both pages."""
     add_what_if(page, comparison, experiment)
+    _add_schedule(page, comparison)
     add_yearly_tests(page, comparison)
     if comparison.cost_effectiveness:
         add_cost_effectiveness(page, comparison)
-    return page
+    add_side_by_side(page, comparison)
 
 
 def comparison_page(comparison: Comparison, experiment: Experiment) -> Page:
     page = advice_page(comparison, experiment)
     if comparison.limits:
         _add_limits(page, comparison)
-    add_side_by_side(page, comparison)
+    add_evidence(page, comparison, experiment)
     add_for_analysts(page, comparison.facility, experiment.inputs)
     add_inputs(page, experiment.inputs, [*experiment.notes, *comparison.notes])
     add_omissions(page, comparison.facility)

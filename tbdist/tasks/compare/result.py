@@ -16,6 +16,7 @@ from tbdist.reports.formats import MONEY, NUMBER
 from tbdist.reports.measures import tally_columns
 from tbdist.reports.page import Page
 from tbdist.reports.table import Column, declared_table, file_columns, record_columns
+from tbdist.reports.words import policy_label
 from tbdist.solver.optimum import Optimum
 from tbdist.solver.status import INFEASIBLE, NODE_LIMIT, OPTIMAL
 from tbdist.storage.formats import parquet_bytes, rows_csv
@@ -134,6 +135,19 @@ class Comparison(Result):
         """Says whether the named policy uses more than a limit."""
         return self.policies[name].breaks(self.limits)
 
+    def breaks_rules(self, name: str) -> bool:
+        """Says whether the named policy is a schedule that the hospital's own rules forbid."""
+        evaluation = self.policies[name]
+        allowed = self._inputs.requirements.allowed
+        plan = tuple(evaluation.policy.values())
+        is_known = set(plan) <= set(allowed.schedules)
+        return evaluation.is_schedule and is_known and allowed.options_of(plan) is None
+
+    def label(self, name: str) -> str:
+        """Returns what a reader calls the named policy, and says if it breaks a limit or a rule."""
+        label = policy_label(name, self.breaks_limits(name))
+        return f"{label} (breaks your rules)" if self.breaks_rules(name) else label
+
     @property
     def status(self) -> str:
         """`optimal`; `infeasible` if no schedules keep the limits; `node_limit` if the search stopped short."""
@@ -153,7 +167,7 @@ class Comparison(Result):
     def _text(self) -> str:
         return comparison_text(self)
 
-    def tables(self) -> dict[str, pa.Table]:
+    def _tables(self) -> dict[str, pa.Table]:
         record = comparison_record(self)
         policies = [
             {"policy": name, **entry, **entry["per_year"]} for name, entry in record["policies"].items()

@@ -10,7 +10,7 @@ import numpy as np
 
 from tbdist.evaluation.breakdown import Breakdown
 from tbdist.reports.blocks import Picture, Topic
-from tbdist.reports.formats import MONEY, RATE, ROUGH_NUMBER, money, number
+from tbdist.reports.formats import MONEY, PRECISE_NUMBER, RATE, ROUGH_NUMBER, money, number
 from tbdist.reports.measures import measure_column, measure_label, missed_words, tally_columns
 from tbdist.reports.page import Page
 from tbdist.reports.plots import (
@@ -49,7 +49,7 @@ _BAR_HEIGHT = 0.4
 
 def policy_cells(comparison: Comparison, name: str) -> dict[str, Any]:
     """Returns the start of a policy's row: what a reader calls it, and its name in the results."""
-    return {"policy": policy_label(name, comparison.breaks_limits(name)), "key": name}
+    return {"policy": comparison.label(name), "key": name}
 
 
 def _policy_row(comparison: Comparison, name: str) -> dict[str, Any]:
@@ -91,7 +91,13 @@ def _cost_bars(rows: Sequence[Row]) -> Picture:
         plot.axes.barh(places, time, _BAR_HEIGHT, left=cash, color=SKY, label="Staff time, at their wages")
         _label_bars(plot, rows, cash + time, [money(total) for total in cash + time])
         money_ticks(plot.axes.xaxis)
-        plot.axes.set_xlabel("Cost of testing per year")
+        plot.axes.set_xlabel("Cash and staff time per year")
+        columns = [
+            POLICY_COLUMNS[0],
+            Column("cash", "Cash per year", MONEY),
+            Column("time_cost", "Staff time per year", MONEY),
+        ]
+        plot.data(columns, rows, cash + time, places)
         plot.figure.legend(loc="upper left", ncols=2, fontsize=9)
     return plot.picture("cost_of_testing", "What each policy spends on testing.")
 
@@ -102,16 +108,21 @@ def _missed_bars(rows: Sequence[Row], heading: str) -> Picture:
         plot.axes.barh(np.arange(len(rows)), missed, _BAR_HEIGHT, color=VERMILION)
         _label_bars(plot, rows, missed, [number(count, 2) for count in missed])
         plot.axes.set_xlabel(f"{heading} per year")
+        plot.data(
+            [POLICY_COLUMNS[0], Column("missed", f"{heading} per year", PRECISE_NUMBER)],
+            rows,
+            missed,
+            range(len(rows)),
+        )
     return plot.picture("missed_infections", "What each policy misses.")
 
 
 def _add_costs(page: Page, comparison: Comparison, rows: Sequence[Row]) -> None:
     facility = comparison.facility
     missed = missed_words(facility)
-    page.heading("The policies side by side", Topic.RESULTS)
+    page.heading("The policies side by side", Topic.RESULTS, is_folded=True)
     page.text(
         "Figures are per year: the level amount that has the same discounted total as all the years to come.",
-        "Only cash is a budget line. Staff time is valued at wages, and health at its stated worth.",
         missed.explanation,
     )
     page.pictures(_cost_bars(rows), _missed_bars(rows, missed.heading))
@@ -121,7 +132,7 @@ def _add_costs(page: Page, comparison: Comparison, rows: Sequence[Row]) -> None:
         Column("missed_cost", f"{missed.heading}, as cost", MONEY),
         measure_column("care_cost", facility),
         Column("qaly_cost", "QALYs lost, as cost", MONEY),
-        Column("cost", "Total", MONEY),
+        measure_column("cost", facility),
         measure_column("missed", facility),
         Column("infection_rate", "Infection rate", RATE),
         measure_column("active_cases", facility),
@@ -132,7 +143,7 @@ def _add_costs(page: Page, comparison: Comparison, rows: Sequence[Row]) -> None:
 
 def _add_counts(page: Page, comparison: Comparison, rows: Sequence[Row]) -> None:
     facility = comparison.facility
-    page.heading("Tests, false alarms and X-rays")
+    page.subheading("Tests, false alarms and X-rays")
     page.text("Per year. Every positive result gets an X-ray, unless a confirmation test clears it first.")
     counts = [
         Column(name, measure_label(name, facility), ROUGH_NUMBER)

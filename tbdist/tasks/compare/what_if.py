@@ -14,14 +14,14 @@ from tbdist.experiment.written_policies import setting_keys
 from tbdist.model import validation
 from tbdist.model.catalogue import NO_TEST
 from tbdist.model.facility import Facility
-from tbdist.model.limits import LIMITED_MEASURES, share_of_current
+from tbdist.model.limits import limited_measure, share_of_current, split_limit
 from tbdist.model.values import Values
 from tbdist.reports.direction import without_direction_controls
-from tbdist.reports.formats import currency, number, percent
-from tbdist.reports.measures import limit_label, missed_words
+from tbdist.reports.formats import currency, percent
+from tbdist.reports.measures import limit_amount, limit_label, missed_words
 from tbdist.reports.page import Page
 from tbdist.reports.settings import Setting
-from tbdist.reports.words import schedule_words
+from tbdist.reports.words import RULE_WORDS, schedule_words
 from tbdist.tasks.compare.per_year import figures_per_year, summary_lines
 
 if TYPE_CHECKING:
@@ -75,7 +75,8 @@ def _prices(facility: Facility, has_care: bool) -> list[dict[str, Any]]:
             "measure": measure,
             "kind": kind,
             "values": by_group,
-            "follows": None if facility.stated(key)[0] is not None else facility.fallback(key),
+            "follows": None if facility.setting(key) is not None else facility.fallback(key),
+            "groups": facility.groups_without_own(key),
         }
 
     prices = [price(test.price_key, _count_key(test.name), "cash") for test in facility.catalogue.tests]
@@ -97,12 +98,14 @@ def _limits(comparison: Comparison, experiment: Experiment) -> list[dict[str, An
     limits = []
     for name, stated in experiment.limits.stated().items():
         share = share_of_current(stated) if isinstance(stated, str) else None
-        allowed = number(comparison.limits[name]) if share is None else f"{share:.0%} of today's"
+        allowed = limit_amount(name, comparison.limits[name]) if share is None else f"{share:.0%} of today's"
         limits.append(
             {
                 "name": name,
                 "label": f"Limit: {limit_label(name, comparison.facility)}, {allowed}",
-                "of": LIMITED_MEASURES[name],
+                "words": f"your limit, {allowed}, on “{limit_label(name, comparison.facility)}”",
+                "of": limited_measure(name),
+                "groups": comparison.facility.groups_at(split_limit(name)[0]),
                 "value": comparison.limits[name],
                 "share_of_current": share,
             }
@@ -152,6 +155,13 @@ def _script_data(comparison: Comparison, choices: Choices, experiment: Experimen
             }
             for block in experiment.requirements.allowed.blocks
         ],
+        "rules": [
+            {"words": RULE_WORDS[rule], "is_kept": ["".join(map(str, row.astype(int))) for row in keeps]}
+            for rule, keeps in experiment.requirements.allowed.keeps_rule.items()
+            if not keeps.all()
+        ],
+        "sharing_words": RULE_WORDS["shared"],
+        "can_be_replayed": experiment.can_be_replayed,
         "measures": [*_EMBEDDED, *map(_count_key, choices.tests)],
         "counts": _encoded(facility, choices.tallies, choices.tests, choices.passed_on),
         "policies": _policies(comparison, choices),
@@ -183,7 +193,7 @@ def _contact_warning(comparison: Comparison, choices: Choices, policies: Mapping
         "where the best policy puts it, whatever you choose for them. For the policies on this page, that shortcut "
         f"would be off by as much as {percent(errors['total'])} in total cost and "
         f"{percent(errors['missed'])} in {missed_words(facility).many}, so they are shown in full instead. "
-        "For any other choice, run the settings below."
+        "For any other choice, run the command below."
     )
 
 
@@ -191,7 +201,7 @@ def add_what_if(page: Page, comparison: Comparison, experiment: Experiment) -> N
     choices = comparison.choices
     if choices is None:
         return
-    page.heading("What if?")
+    page.heading("What if?", is_folded=True)
     if len(comparison.facility.groups) > MOST_GROUPS:
         page.text(
             f"A page has controls for at most {MOST_GROUPS:,} groups. To try a schedule, state it with",
@@ -208,9 +218,8 @@ def add_what_if(page: Page, comparison: Comparison, experiment: Experiment) -> N
         warnings.append(_contact_warning(comparison, choices, data["policies"]))
     if comparison.limits:
         warnings.append(
-            "Your limits tie the groups together. The table says whether a choice keeps them, but the best at these "
-            "prices is found without them, so it is not exact where it breaks one. For the best within the limits, "
-            "run the settings below."
+            "The best at these prices is found without your limits, and is marked where it breaks one. For the best "
+            "within them, run the command below."
         )
     page.warning(*warnings)
     page.what_if(data)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from tbdist.model.facility import Facility
 from tbdist.model.group import Group
-from tbdist.model.limits import is_within
+from tbdist.model.limits import is_within, limit_key
 from tbdist.model.notes import LogFlag
 from tbdist.model.values import Values
 from tbdist.reports import console
-from tbdist.reports.formats import MONEY, NUMBER, RATE, ROUGH_NUMBER, in_place_of, money, number, percent
+from tbdist.reports.formats import MONEY, NUMBER, RATE, ROUGH_NUMBER, money, number, percent
 from tbdist.reports.measures import missed_words
 from tbdist.reports.scope import follows_cdc
 from tbdist.reports.settings import Setting
@@ -21,8 +20,8 @@ from tbdist.reports.words import (
     exposure_sentence,
     health_change,
     listed,
+    missed_change,
     named_test_words,
-    policy_label,
     sentences,
 )
 from tbdist.solver.optimum import Optimum
@@ -49,16 +48,6 @@ def has_own_safe_schedule(comparison: Comparison) -> bool:
     )
 
 
-def _missed_clause(facility: Facility, missed: float, missed_today: float) -> str:
-    after, before = in_place_of(missed, missed_today)
-    is_worse = missed > missed_today * (1 + 1e-6)
-    if facility.infection.persistent:
-        outcome = missed_words(facility).outcome.format(after)
-        return f"{'but' if is_worse else 'and'} it leaves {outcome}, in place of {before}"
-    verdict = "but it misses more" if is_worse else "and it misses no more"
-    return f"{verdict} infections: {after} a year in place of {before}"
-
-
 def consequences(comparison: Comparison, name: str) -> str:
     """Tells a policy's cash, staff time and health together, so that none is read without the others."""
     facility = comparison.facility
@@ -69,18 +58,18 @@ def consequences(comparison: Comparison, name: str) -> str:
     other = comparison.policies[name].per_year
     extra_cash = other.cash - today.cash
     extra_hours = other.staff_hours + other.wait_hours - today.staff_hours - today.wait_hours
-    cash = f"costs {money(extra_cash)} more" if extra_cash > 0 else f"saves {money(-extra_cash)}"
-    hours = f"takes {number(extra_hours)} more" if extra_hours > 0 else f"frees {number(-extra_hours)}"
+    cash = f"{money(abs(extra_cash))} {'more' if extra_cash > 0 else 'less'}"
+    hours = f"{number(abs(extra_hours))} {'more' if extra_hours > 0 else 'fewer'}"
     return sentences(
-        f"Against the current policy, each year this {cash} in cash and {hours} hours of staff time,",
-        f"{_missed_clause(facility, other.missed, today.missed)}.",
+        f"Against the current policy, in an average year this takes {cash} cash and {hours} hours of staff time.",
+        f"It leaves {missed_change(facility, other.missed, today.missed)}.",
         health_change(facility, other.active_cases, today.active_cases, today.qalys_lost - other.qalys_lost),
     )
 
 
 def total_change(comparison: Comparison, name: str) -> str:
     change = comparison.policies[name].cost_per_year - comparison.policies["current"].cost_per_year
-    return f"With everything priced in, it {'saves' if change <= 0 else 'adds'} {money(abs(change))} a year."
+    return f"With staff time and health priced in, its total cost is {money(abs(change))} a year {'lower' if change <= 0 else 'higher'}."
 
 
 def _overridden(comparison: Comparison) -> list[str]:
@@ -114,7 +103,7 @@ def guidance(comparison: Comparison) -> str:
         per_year = comparison.sharing_cost * (1 - comparison.facility.discount)
         return (
             f"Routine tests would pay in {listed(overridden)}, but sharing one schedule with other groups overrides "
-            f"that. Sharing costs {money(per_year)} a year."
+            f"that. Sharing adds {money(per_year)} a year to the total cost."
         )
     if any(schedule.every for schedule in comparison.schedule.values()):
         return ""
@@ -133,9 +122,9 @@ def unmet_limits(comparison: Comparison) -> str:
     for name, limit in comparison.limits.items():
         least = comparison.least_use[name]
         if not is_within(least, limit):
-            write = Setting.of(f"limits.{name}").format(digits=4).text
+            write = Setting.of(limit_key(name)).format(digits=4).text
             clauses.append(
-                f"limits.{name} is {write(limit)} a year, and the least that any schedule uses is {write(least)}."
+                f"{limit_key(name)} is {write(limit)} a year, and the least that any schedule uses is {write(least)}."
             )
     return sentences(*clauses) or "Each limit can be kept, but not all at once."
 
@@ -162,10 +151,12 @@ def closeness(comparison: Comparison, optimum: Optimum | None) -> str:
         return ""
     if gap > _FAR_FROM_OPTIMUM:
         return (
-            f"It costs {percent(gap)} more than a policy that could see who is infected without a test. "
-            "No clinic can, so that is a bound, not advice."
+            f"The recommendation's total cost is {percent(gap)} above that of a policy that could see who is infected "
+            "without a test. No clinic can, so that is a bound, not advice."
         )
-    return f"It costs {percent(max(gap, 0))} more than the best that any policy could do."
+    return (
+        f"The recommendation's total cost is {percent(max(gap, 0))} above the best that any policy could do."
+    )
 
 
 def _policies_text(comparison: Comparison) -> str:
@@ -180,7 +171,7 @@ def _policies_text(comparison: Comparison) -> str:
     ]
     rows = [
         {
-            "policy": policy_label(name, comparison.breaks_limits(name)),
+            "policy": comparison.label(name),
             "cost": evaluation.cost_per_year,
             "infection_rate": evaluation.infection_rate,
             **evaluation.per_year._asdict(),

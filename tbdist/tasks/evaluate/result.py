@@ -85,7 +85,9 @@ class Evaluation(Result):
 
     def use_of(self, limit: str) -> float:
         """Returns its yearly use of what the named limit holds down."""
-        return getattr(self.per_year, LIMITED_MEASURES[limit])
+        if limit in LIMITED_MEASURES:
+            return getattr(self.per_year, LIMITED_MEASURES[limit])
+        return self._inputs.facility.limit_rows([limit]).usage(self.tallies).item() * (1 - self.discount)
 
     def breaks(self, limits: Mapping[str, float]) -> bool:
         """Says whether it uses more than one of these yearly limits."""
@@ -95,7 +97,7 @@ class Evaluation(Result):
     def _text(self) -> str:
         return evaluation_text(self)
 
-    def tables(self) -> dict[str, pa.Table]:
+    def _tables(self) -> dict[str, pa.Table]:
         return {"groups": declared_table(GROUP_COLUMNS, group_rows(self))}
 
     def _page(self, experiment: Experiment) -> Page:

@@ -115,7 +115,7 @@ def fit_tables(result: Fit) -> dict[str, pa.Table]:
 
 def fit_files(result: Fit, history: History | None) -> dict[str, bytes]:
     """Returns the files with which later runs need no log, and the counts of a log that was records."""
-    counts = {LOG_USED: log_csv(history).encode()} if history and history.records else {}
+    counts = {LOG_USED: log_csv(history).encode()} if history else {}
     return counts | {
         "groups_fitted.csv": groups_csv(result.facility.groups).encode(),
         "posterior.parquet": parquet_bytes([arrow_table(result.posterior)]),

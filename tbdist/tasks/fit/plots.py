@@ -9,8 +9,9 @@ import numpy as np
 
 from tbdist.model.description import Unit
 from tbdist.reports.blocks import Picture
-from tbdist.reports.formats import stated_format
+from tbdist.reports.formats import COUNT, ORDINAL, ROUGH_NUMBER, stated_format
 from tbdist.reports.plots import BLUE, INK, VERMILION, Margins, label_ticks, limit_ticks, new_plot, shortened
+from tbdist.reports.table import Column
 from tbdist.tasks.fit.words import NEAR_ZERO
 
 if TYPE_CHECKING:
@@ -34,6 +35,18 @@ def risks_picture(fit: Fit) -> Picture:
         axes.plot(mean, places, "o", color=BLUE, label="Fitted risk, with its 95% interval")
         label = "Routine tests pay from here"
         axes.plot(break_evens, places, "|", color=VERMILION, markersize=12, markeredgewidth=2.5, label=label)
+        shares = {
+            "risk": "Infected a year",
+            "low": "Lower end",
+            "high": "Upper end",
+            "break_even": "Tests pay from",
+        }
+        rows = [
+            {"group": group.name, **dict(zip(shares, (*group.base_risk, group.break_even_risk), strict=True))}
+            for group in groups
+        ]
+        columns = [Column(key, header, stated_format(Unit.SHARE, 3)) for key, header in shares.items()]
+        plot.data([Column("group", "Group"), *columns], rows, mean, places)
         axes.set(xscale="log", xlabel="Share of staff infected a year (logarithmic scale)")
         axes.set_xlim(left=max(axes.get_xlim()[0], min(NEAR_ZERO, mean.min()) / 2))
         axes.set_yticks(places, names)
@@ -56,6 +69,13 @@ def _counts_picture(test: str, counts: Sequence[Predicted]) -> Picture:
         axes.vlines(years, low, high, color=BLUE, alpha=0.3, linewidth=9, label="Predicted, 95% range")
         axes.plot(years, mean, "_", color=BLUE, markersize=9)
         axes.plot(years, observed, "o", color=INK, label="In the log", clip_on=False)
+        headers = {"mean": "Predicted", "low": "Lower end", "high": "Upper end"}
+        columns = [Column("year", "Year", ORDINAL), Column("observed", "In the log", COUNT)]
+        columns += [Column(key, header, ROUGH_NUMBER) for key, header in headers.items()]
+        rows = [
+            {"year": count.year, "observed": count.observed, **count.predicted._asdict()} for count in counts
+        ]
+        plot.data(columns, rows, years, np.where(np.isnan(observed), mean, observed))
         axes.set(xlabel="Year", xlim=(years[0] - 0.7, years[-1] + 0.7))
         axes.set(ylabel=f"Positive {test} tests", ylim=(0, None))
         limit_ticks(axes.xaxis, 7, are_whole=True)

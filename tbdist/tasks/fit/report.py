@@ -9,6 +9,7 @@ from tbdist.experiment.experiment import Experiment
 from tbdist.model.policies import Plan
 from tbdist.reports.analysts import add_omissions
 from tbdist.reports.blocks import Topic
+from tbdist.reports.changes import add_changes
 from tbdist.reports.context import add_context, subtitle
 from tbdist.reports.formats import COUNT, NUMBER, ORDINAL, PERCENT, ROUGH_NUMBER
 from tbdist.reports.inputs import add_inputs
@@ -69,7 +70,7 @@ def _add_verdicts(page: Page, fit: Fit, today: Plan) -> None:
             may_hold_words=True,
             align="left",
         ),
-        Column("trigger_words", "They would pay after"),
+        Column("trigger_words"),
         Column("unexpected_from", "Investigate from", replace(COUNT, suffix=" confirmed")),
         *file_columns(PERCENT, "risk_low", "risk_high", "break_even_risk"),
         Column("trigger", format=COUNT),
@@ -78,9 +79,8 @@ def _add_verdicts(page: Page, fit: Fit, today: Plan) -> None:
     page.table("verdicts", columns, rows, _UNFOLDED_GROUPS)
     page.text(
         "Routine tests pay where they save more than they cost, with staff time and health priced in.",
-        "The last two columns count confirmed positives in one more round like the group's last. The first weighs",
-        "that round with the whole log, so it takes many to show a lasting rise in risk. An outbreak shows far",
-        "sooner: the last is a count that chance alone reaches in under 1% of rounds.",
+        "The last column counts confirmed positives in one more round like the group's last. Chance alone reaches",
+        "that count in under 1% of rounds.",
         exposure_sentence(fit.facility),
     )
 
@@ -125,23 +125,29 @@ def _add_counts(page: Page, fit: Fit) -> None:
 
 
 def _add_positives(page: Page, fit: Fit) -> None:
-    page.heading("What a positive means")
+    page.heading("What a positive means", is_folded=True)
     page.text(
         "Positives over tests is not the infection rate. Where infection is rare, most first positives are false,",
         "and some true ones are old infections that earlier tests missed. This is the chance that a positive at a",
-        "next routine round is an infection, new or old.",
+        "next routine round is an infection, new or old. The last column weighs that round with the whole log, so",
+        "it takes many positives to show a lasting rise in risk. An outbreak shows far sooner.",
     )
     columns = [
         _GROUP,
         Column("trigger_test", "Test"),
         Column("chance_true", "After one positive", words.POSTERIOR_CHANCE),
         Column("chance_true_if_confirmed", "After a positive repeat", words.POSTERIOR_CHANCE),
+        Column("trigger_words", "Routine tests would pay after"),
     ]
-    page.table("positives", columns, [{"group": group.name, **vars(group)} for group in fit.groups])
+    rows = [
+        {"group": group.name, **vars(group), "trigger_words": words.trigger_words(group)}
+        for group in fit.groups
+    ]
+    page.table("positives", columns, rows)
 
 
 def _add_priors(page: Page, fit: Fit) -> None:
-    page.heading("What the log says, and what was assumed", Topic.UNCERTAINTY)
+    page.heading("What the log says, and what was assumed", Topic.UNCERTAINTY, is_folded=True)
     page.text(
         "The prior is what was assumed before the log was read. A figure is mostly prior where the log has removed",
         "less than half of the doubt about it. A group's own figure replaces the one for all groups.",
@@ -195,6 +201,7 @@ def fit_page(fit: Fit, experiment: Experiment) -> Page:
     _add_verdicts(page, fit, experiment.today)
     page.warning(*(note for note in fit.notes if note not in log.notes))
     page.pictures(risks_picture(fit))
+    add_changes(page, experiment.changes, fit.facility)
     _add_counts(page, fit)
     _add_positives(page, fit)
     _add_priors(page, fit)

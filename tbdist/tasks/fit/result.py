@@ -187,7 +187,7 @@ class Fit(Result):
         notes = [paragraph(labelled(note)) for note in (*flag_sentences(self), *self.notes)]
         return "\n".join([*warnings, fit_text(self, self._inputs.today), *notes])
 
-    def tables(self) -> dict[str, pa.Table]:
+    def _tables(self) -> dict[str, pa.Table]:
         from tbdist.tasks.fit.files import fit_tables
 
         return fit_tables(self)

@@ -8,6 +8,7 @@ from typing import Any
 
 from tbdist.engine import Progress
 from tbdist.errors import InfeasibleLimitsError
+from tbdist.experiment.changes import with_changes, with_changes_told
 from tbdist.experiment.experiment import Experiment
 from tbdist.experiment.jobs import Outcome
 from tbdist.inputs.history import read_history
@@ -100,7 +101,8 @@ def run(experiment: Experiment, runtime: Runtime) -> Outcome:
     began = time.monotonic()
     result = reported_fit(experiment, runtime.progress)
     seconds = {"fit": time.monotonic() - began}
-    outcome = outcome_of(result, experiment)
+    experiment = with_changes(experiment, fit_record(result))
+    outcome = with_changes_told(outcome_of(result, experiment), experiment.changes)
     headline = {"groups_to_test": sum(group.schedule.every is not None for group in result.groups)}
     summary = outcome.summary | {"headline": headline, "seconds": seconds}
     exit_status = InfeasibleLimitsError.exit_status if result.status == INFEASIBLE else 0

@@ -60,6 +60,8 @@ def verdict(group: FittedGroup, today: GroupPolicy) -> str:
         return "Stop" if every_today else "None, as now"
     if not every_today:
         change = "Start"
+    elif isinstance(today, Schedule) and today.staff_test != group.schedule.staff_test:
+        change = "Switch"
     elif every > every_today:
         change = "Keep, less often"
     elif every < every_today:
@@ -95,19 +97,22 @@ def _where_tests_pay(fit: Fit) -> str:
     if not free:
         return ""
     paying = [group.name for group in free if group.schedule.every]
+    intervals = sorted({group.schedule.every for group in free if group.schedule.every}) or [1]
+    span = f"{intervals[0]} to {intervals[-1]}" if len(intervals) > 1 else str(intervals[0])
+    pay = f"By your log, routine tests {'every year' if span == '1' else f'every {span} years'} pay"
     if undecided := [group.name for group in free if group.is_undecided]:
         others = [group.name for group in free if not (group.schedule.every or group.is_undecided)]
         return sentences(
-            f"By your log, routine tests pay in {listed(paying)}." if paying else "",
+            f"{pay} in {listed(paying)}." if paying else "",
             f"The fit cannot say whether routine tests pay in {listed(undecided)}, so test no less there for now.",
             f"In {listed(others)}, test at hire and after exposures only." if others else "",
         )
     are_all_free = len(free) == len(fit.groups)
     group = "group" if are_all_free else "other group"
     if len(paying) == len(free):
-        return f"By your log, routine tests pay in every {group}."
+        return f"{pay} in every {group}."
     if paying:
-        return f"By your log, routine tests pay in {listed(paying)}. Elsewhere, test at hire and after exposures only."
+        return f"{pay} in {listed(paying)}. Elsewhere, test at hire and after exposures only."
     is_cdcs = follows_cdc(fit.facility, [each.schedule for each in free], bool(fit.flags))
     return (
         f"By your log, routine tests pay in no {group}. {'Test' if are_all_free else 'Test those'} at hire and after "
@@ -221,9 +226,7 @@ def flag_sentences(fit: Fit) -> list[str]:
             f"{len(fit.flags) - _MOST_FLAGS_TOLD:,} more parts of the log are flagged in summary.json."
         )
     if parts:
-        parts.append(
-            "The fit assumes a steady risk and includes these counts. Find the cause before you act on it."
-        )
+        parts.append("Find the cause before you act on this advice, which takes the risk to be steady.")
     return parts
 
 

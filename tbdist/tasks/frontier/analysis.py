@@ -23,7 +23,7 @@ def without_cu(experiment: Experiment) -> Experiment:
             f"limits.undetected is {experiment.limits.undetected!r}, but task=frontier runs through all its values."
         )
     facility = experiment.facility
-    return replace(experiment, facility=replace(facility, cost=replace(facility.cost, cu=0.0)))
+    return replace(experiment, facility=facility.with_setting("cost.cu", 0.0))
 
 
 def _points(optimiser: Optimiser) -> list[Solution]:

@@ -13,11 +13,12 @@ from tbdist.experiment.experiment import Experiment
 from tbdist.model.policies import Schedule
 from tbdist.reports.analysts import add_for_analysts, add_omissions
 from tbdist.reports.blocks import Picture, Topic
+from tbdist.reports.changes import add_changes
 from tbdist.reports.context import add_context, subtitle
-from tbdist.reports.formats import MONEY, NUMBER, ORDINAL, number
+from tbdist.reports.formats import MONEY, NUMBER, ORDINAL
 from tbdist.reports.increments import increment_columns, increment_rows
 from tbdist.reports.inputs import add_inputs
-from tbdist.reports.measures import limit_label, missed_words
+from tbdist.reports.measures import limit_amount, limit_label, missed_words
 from tbdist.reports.page import Page
 from tbdist.reports.plots import BLUE, COLOURS, GREY, INK, Plot, money_ticks, new_plot, shortened
 from tbdist.reports.table import Column, record_columns
@@ -30,6 +31,7 @@ from tbdist.tasks.solve.report import bounds_sentence
 if TYPE_CHECKING:
     from tbdist.tasks.frontier.result import Frontier
 
+_COST = "Total cost per year"
 _MARKERS = "sD^vP*Xh"
 _CROWDED = 0.6
 """The end near today's policy gets a plot of its own when it takes less than this share of the whole."""
@@ -54,6 +56,22 @@ def _zoom(plot: Plot, frontier: Frontier, most_missed: float) -> None:
         axes.text(level, 1.01, name, transform=axes.get_xaxis_transform(), ha="center", fontsize=9)
 
 
+def _add_data(plot: Plot, frontier: Frontier) -> None:
+    places = {point_name(index): cost_and_missed(point) for index, point in enumerate(frontier.points)}
+    for index, plan in enumerate(frontier.schedules):
+        if plan:
+            places[f"Schedule at {point_name(index)}"] = (plan.cost_per_year, plan.per_year.missed)
+    places |= {words.option_label(frontier, name): place for name, place in frontier.others.items()}
+    columns = [
+        Column("policy", "Policy"),
+        Column("cost", _COST, MONEY),
+        Column("missed", f"{missed_words(frontier.facility).heading} per year", NUMBER),
+    ]
+    rows = [{"policy": name, "cost": cost, "missed": missed} for name, (cost, missed) in places.items()]
+    costs, levels = np.transpose(list(places.values()))
+    plot.data(columns, rows, levels, costs)
+
+
 def _plot(frontier: Frontier, most_missed: float | None = None) -> Plot:
     with new_plot(5.4, 3.3 + 0.2 * len(frontier.others)) as plot:
         axes = plot.axes
@@ -67,11 +85,12 @@ def _plot(frontier: Frontier, most_missed: float | None = None) -> Plot:
             colour = COLOURS[1 + index % (len(COLOURS) - 1)]
             label = shortened(words.option_label(frontier, name), 56)
             axes.plot(missed, cost, marker, color=colour, markeredgecolor=INK, markersize=8, label=label)
+        _add_data(plot, frontier)
         if most_missed is None:
             axes.set_ylim(bottom=0)
         else:
             _zoom(plot, frontier, most_missed)
-        axes.set(xlabel=f"{missed_words(frontier.facility).heading} per year", ylabel="Cost per year")
+        axes.set(xlabel=f"{missed_words(frontier.facility).heading} per year", ylabel=_COST)
         money_ticks(axes.yaxis, 6)
         plot.legend_below()
     return plot
@@ -116,7 +135,7 @@ def _add_goals(page: Page, frontier: Frontier) -> None:
     ]
     columns = [
         Column("goal", "Policy"),
-        Column("cost", "Cost per year", MONEY),
+        Column("cost", _COST, MONEY),
         Column("cash", "Of which cash", MONEY),
         Column("missed", f"{missed_words(frontier.facility).heading} per year", NUMBER),
     ]
@@ -124,7 +143,7 @@ def _add_goals(page: Page, frontier: Frontier) -> None:
 
 
 def _add_points(page: Page, frontier: Frontier) -> None:
-    page.heading("Each point and its schedule")
+    page.heading("Each point and its schedule", is_folded=True)
     page.text(
         "A point's own policy needs the number of undetected infections, which no clinic knows, so its cost is a",
         "bound. Beside it is the cheapest fixed schedule that misses no more, which a clinic can follow.",
@@ -157,8 +176,8 @@ def _add_points(page: Page, frontier: Frontier) -> None:
     columns = [
         Column("point", "Point"),
         Column("missed", f"{missed_words(frontier.facility).heading} per year", NUMBER),
-        Column("cost", "Least cost per year", MONEY),
-        Column("schedule_cost", "Schedule's cost", MONEY),
+        Column("cost", "Least total cost per year", MONEY),
+        Column("schedule_cost", "Schedule's total cost", MONEY),
         Column("schedule_missed", "It misses", NUMBER),
         Column("schedule", "Schedule"),
     ]
@@ -177,7 +196,7 @@ def _add_steps(page: Page, name: str, frontier: Frontier, steps: Sequence[Increm
 
 
 def _add_increments(page: Page, frontier: Frontier) -> None:
-    page.heading(f"Cost per {missed_words(frontier.facility).avoided}", Topic.RESULTS)
+    page.heading(f"Cost per {missed_words(frontier.facility).avoided}", Topic.RESULTS, is_folded=True)
     page.text(
         "Each figure is against the last cheaper policy on the frontier. A policy is dominated when another costs no",
         "more and misses no more. It falls to extended dominance when a mix of two others does.",
@@ -192,7 +211,7 @@ def frontier_page(frontier: Frontier, experiment: Experiment) -> Page:
     facility = frontier.facility
     page = Page("What it costs to miss fewer infections", subtitle(facility))
     other_limits = [
-        f"{limit_label(name, facility)}: every point keeps to {number(limit.limit)} a year."
+        f"{limit_label(name, facility)}: every point keeps to {limit_amount(name, limit.limit)} a year."
         for name, limit in frontier.points[0].limits.items()
         if name != "undetected"
     ]
@@ -201,14 +220,15 @@ def frontier_page(frontier: Frontier, experiment: Experiment) -> Page:
     page.warning(*stopped, *experiment.notes)
     add_context(page, facility, experiment.inputs)
     costs = (
-        "Costs are those of tests, X-rays, staff time and any treatment, as a yearly average with later years "
-        "discounted. They leave out the cost that the inputs put on a missed infection (cu)."
+        "Total cost here counts tests, X-rays, staff time and any treatment, as a yearly average with later years "
+        "discounted. It puts no price on a missed infection."
     )
     if facility.cost.qaly:
-        costs += " They include the quality-adjusted life years (QALYs) lost, at their stated worth."
+        costs += " It includes the quality-adjusted life years (QALYs) lost, at their stated worth."
     page.text(costs, missed_words(facility).explanation)
     page.pictures(*_pictures(frontier))
     _add_goals(page, frontier)
+    add_changes(page, experiment.changes, facility)
     _add_points(page, frontier)
     _add_increments(page, frontier)
     add_for_analysts(page, facility, experiment.inputs)

@@ -82,7 +82,7 @@ class Frontier(Result):
     def _text(self) -> str:
         return frontier_text(self)
 
-    def tables(self) -> dict[str, pa.Table]:
+    def _tables(self) -> dict[str, pa.Table]:
         policies = [
             {"policy": name, "cost": cost, "missed": missed} for name, (cost, missed) in self.others.items()
         ]

@@ -57,8 +57,12 @@ def halving(frontier: Frontier) -> str:
     half = today / 2
     goal = f"Halving today's {missed_words(frontier.facility).many}, from {number(today)} to {number(half)} a year,"
     if frontier.at_half:
-        cost = _against_today(frontier, frontier.at_half)
-        return sentences(goal, f"takes a schedule that costs {cost}", _bound(frontier, half))
+        cost = f"Its total cost is {_against_today(frontier, frontier.at_half)}"
+        if frontier.as_today is None:
+            return sentences(goal, "can be done with a fixed schedule.", cost, _bound(frontier, half))
+        extra = money(frontier.at_half.cost_per_year - frontier.as_today.cost_per_year)
+        over = f"adds {extra} a year to the total cost of the best schedule that keeps today's level."
+        return sentences(goal, over, cost, _bound(frontier, half))
     strictest = frontier.points[-1]
     its_cost, least = cost_and_missed(strictest)
     if least <= half:
@@ -74,28 +78,28 @@ def halving(frontier: Frontier) -> str:
 def as_today(frontier: Frontier) -> str:
     """Tells what today's policy costs, and whether a cheaper schedule misses as few."""
     cost, missed = frontier.others["current"]
-    today = f"The current policy costs {money(cost)} a year, with {_outcome(frontier, missed)}."
+    today = f"The current policy's total cost is {money(cost)} a year, with {_outcome(frontier, missed)}."
     if frontier.as_today is None:
         return f"{today} No schedule within your rules and limits misses so few."
     if abs(frontier.as_today.cost_per_year - cost) <= 1e-6 * cost:
         other = "No cheaper schedule misses so few."
     else:
         other = (
-            f"The cheapest schedule that misses no more costs {_against_today(frontier, frontier.as_today)}"
+            f"That of the best schedule that misses no more is {_against_today(frontier, frontier.as_today)}"
         )
     return sentences(today, other, _bound(frontier, missed))
 
 
 def cheapest(frontier: Frontier) -> str:
     cost, missed = cost_and_missed(frontier.points[0])
-    return f"The cheapest policy of all costs {money(cost)} a year, with {_outcome(frontier, missed)}."
+    return f"The least total cost of any policy is {money(cost)} a year, with {_outcome(frontier, missed)}."
 
 
 def _steps_text(frontier: Frontier, steps: Iterable[Increment]) -> str:
     missed = missed_words(frontier.facility)
     columns = [
         Column("option", "per year, without cu"),
-        Column("cost", "cost", MONEY),
+        Column("cost", "total cost", MONEY),
         Column("missed", missed.many, NUMBER),
         Column("ratio", f"per {missed.avoided}", MONEY),
     ]

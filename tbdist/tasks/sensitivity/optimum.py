@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tbdist.evaluation.evaluator import Evaluator, limited_measures
+from tbdist.evaluation.evaluator import Evaluator
 from tbdist.evaluation.plans import chosen
 from tbdist.evaluation.recommend import NO_SCHEDULE, Recommendation
 from tbdist.model.group_model import GroupModel
 from tbdist.model.limits import Prices
 from tbdist.model.policies import Plan
-from tbdist.model.tally import MEASURES
 from tbdist.solver.colgen.choice import Choice
 from tbdist.solver.colgen.master import Master
 from tbdist.solver.dp.estimate import estimated_totals
@@ -65,19 +64,23 @@ def _coupled(space: InputSpace, evaluator: Evaluator, best: Recommendation) -> n
 def _within_limits(space: InputSpace, models: list[GroupModel], best: Recommendation, point: int) -> float:
     """Does column generation over whole policies, from the schedules. A column is a yearly cost and its usages."""
     per_year = 1 - models[0].discount
-    measures = limited_measures(best.limits)
+    rows = space.facility.limit_rows(best.limits)
     limits = np.array([limit[point] for limit in best.limits.values()]) * _SLACK
     costs = best.screening.costs[point, ..., None]
-    schedules = np.concatenate([costs, best.screening.tallies[point][..., measures]], axis=-1) * per_year
+    schedules = (
+        np.concatenate(
+            [costs, best.screening.tallies[point][..., rows.measures] * rows.binds[:, None]], axis=-1
+        )
+        * per_year
+    )
     columns = [own[is_allowed] for own, is_allowed in zip(schedules, space.allowed.mask, strict=True)]
-    counted = np.eye(len(MEASURES))[measures]
     with closing(Master("highs")) as master:
         for _ in range(_MOST_ROUNDS):
             choice = Choice([own[:, 0] for own in columns], [own[:, 1:] for own in columns], limits)
             highest_prices = _HIGHEST_PRICE * sum(own[:, 0].max() for own in columns) / choice.units
             mix = choice.mix(master, np.zeros(len(limits)), highest_prices)
             bound = -mix.prices @ limits
-            for g, model in enumerate(models):
+            for g, (model, counted) in enumerate(zip(models, rows.weights(), strict=True)):
                 weights = model.weights(Prices())
                 column = estimated_totals(
                     model, weights + mix.prices @ counted, np.vstack([weights, counted])

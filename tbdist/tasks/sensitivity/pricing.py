@@ -15,7 +15,7 @@ from tbdist.engine import Engine
 from tbdist.errors import TbdistError
 from tbdist.evaluation.allowed import AllowedSchedules
 from tbdist.evaluation.breakdown import Breakdown
-from tbdist.evaluation.evaluator import Evaluator, limited_measures
+from tbdist.evaluation.evaluator import Evaluator
 from tbdist.evaluation.recommend import NO_SCHEDULE
 from tbdist.experiment.jobs import Outcome, run_jobs
 from tbdist.model.limits import is_within
@@ -156,7 +156,7 @@ def _plan_totals(space: InputSpace, evaluator: Evaluator, tallies: np.ndarray) -
     costs = Breakdown.of(per_year, batch.unit_costs).summed()
     totals = per_year.sum(axis=1)
     limits = evaluator.limits(space.experiment.limits, space.experiment.today)
-    used = totals[:, limited_measures(limits)]
+    used = evaluator.used(tallies, space.facility.limit_rows(limits))
     caps = np.reshape(list(limits.values()), used.T.shape).T
     return PlanTotals(costs.total, costs.resources, totals, ~is_within(used, caps) & ~np.isnan(used))
 

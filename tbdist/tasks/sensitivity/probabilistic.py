@@ -8,6 +8,7 @@ import numpy as np
 from tbdist.evaluation.increments import increments
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.facility import Facility
+from tbdist.model.limits import split_limit
 from tbdist.model.policies import Plan
 from tbdist.tasks.sensitivity.pricing import DRAW_TAIL, TIE, JobRunner, PlanTotals, PricedPoints
 from tbdist.tasks.sensitivity.result import BEST_ON_AVERAGE, Acceptability, GroupAdvice, LimitRisk
@@ -114,7 +115,11 @@ def limit_risks(space: InputSpace, draws: PricedDraws) -> list[LimitRisk]:
         return []
     risks = []
     for name, totals in draws.distinct().items():
-        by_limit = dict(zip(limits, totals.breaks.mean(axis=0).tolist(), strict=True))
+        # Limits of one kind count as one, which is broken if any site's is.
+        kinds = np.array([split_limit(limit)[1] for limit in limits])
+        by_limit = {
+            kind: float(totals.breaks[:, kinds == kind].any(axis=1).mean()) for kind in kinds.tolist()
+        }
         risks.append(LimitRisk(name, float(totals.breaks.any(axis=1).mean()), by_limit))
     return risks
 

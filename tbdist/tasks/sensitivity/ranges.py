@@ -13,6 +13,7 @@ from tbdist.inputs.origins import ASSUMED, USER
 from tbdist.model.facility import COLUMNS, EVERY_GROUP, SECTIONS, Facility, describe_input, split_group_key
 from tbdist.model.group import Group
 from tbdist.model.named_tests import OLD_KEYS, NamedTest, split_test_key
+from tbdist.model.sites import site_key, split_site_key
 from tbdist.model.validation import (
     CHANCE,
     InvalidValueError,
@@ -94,6 +95,17 @@ def _quantities(kind: Any) -> dict[str, Number]:
     return validators
 
 
+def _by_site(facility: Facility, setting: NumericInput, by_group: np.ndarray) -> dict[str, NumericInput]:
+    """Returns a setting that differs by site as an input of all groups, and one for each site that has its own."""
+    bases = {g: base for g, base in enumerate(by_group.tolist()) if not np.isnan(base)}
+    whole = replace(setting, bases=tuple(bases.values()), groups=tuple(bases))
+    inputs = {setting.key: whole}
+    for site, own in facility.sites.items():
+        if setting.key in own:
+            inputs[site_key(site, setting.key)] = whole.without(set(bases) - set(facility.groups_at(site)))
+    return inputs
+
+
 def _numeric_inputs(facility: Facility) -> dict[str, NumericInput]:
     """Returns every input that could be uncertain, by the key that a user writes."""
     inputs = {}
@@ -122,7 +134,10 @@ def _numeric_inputs(facility: Facility) -> dict[str, NumericInput]:
             own = [g for g, rate in enumerate(facility.stated(column)) if rate is not None]
             inputs[key] = inputs[f"groups.{EVERY_GROUP}.{column}"].without(own)
         elif part in _quantities(NamedTest):
-            inputs[key] = NumericInput(key, _quantities(NamedTest)[part], (values[key].item(),))
+            inputs[key] = NumericInput(key, _quantities(NamedTest)[part], tuple(values[key].tolist()))
+    for key in [key for key in facility.settings if key in inputs and not inputs[key].groups]:
+        if key in facility.site_keys or len(inputs[key].bases) > 1:
+            inputs |= _by_site(facility, inputs[key], values[key])
     return inputs
 
 
@@ -334,28 +349,34 @@ def _for_named_tests(facility: Facility, assumed: Mapping[str, Any]) -> dict[str
     for key in facility.settings:
         like = facility.fallback(key)
         entry = assumed.get(f"groups.{EVERY_GROUP}.{like}" if like in COLUMNS else str(like))
-        if entry and entry.get("relative") and facility.stated(key)[0]:
+        if entry and entry.get("relative") and facility.setting(key):
             entries[key] = entry | {"reason": f"The same factor as for {like}"}
     return entries
 
 
-def _is_for_every_group(key: str) -> bool:
-    is_error_rate = (split_test_key(key) or ("", ""))[1] in ("fp", "fn")
-    return key == _CU or is_error_rate or split_group_key(key)[0] == EVERY_GROUP
+def _is_own(key: str) -> bool:
+    """Says whether the key is that of one group or one site."""
+    return split_group_key(key)[0] not in (None, EVERY_GROUP) or split_site_key(key)[0] is not None
 
 
-def _targets(keys: Collection[str], known: Mapping[str, NumericInput]) -> dict[str, NumericInput]:
-    """Returns what each key sets. A group with a key of its own is left out of that for every group."""
+def _targets(
+    facility: Facility, entries: Mapping[str, Any], known: Mapping[str, NumericInput]
+) -> dict[str, NumericInput]:
+    """Returns what each key sets. A group or a site with a key of its own is left out of that for all.
+
+    So is a site with a value of its own, unless the entry is a factor.
+    """
     with_own_key: dict[str, set[int]] = {}
-    for key in keys:
-        if not _is_for_every_group(key):
-            with_own_key.setdefault(known[key].key, set()).update(known[key].groups)
+    for key in filter(_is_own, entries):
+        with_own_key.setdefault(known[key].key, set()).update(known[key].groups)
     targets = {}
-    for key in keys:
+    for key, entry in entries.items():
         target = known[key]
-        targets[key] = (
-            target.without(with_own_key.get(target.key, ())) if _is_for_every_group(key) else target
-        )
+        if target.groups and not _is_own(key):
+            target = target.without(with_own_key.get(target.key, ()))
+            if not entry.get("relative"):
+                target = target.without(set(target.groups) - set(facility.groups_without_own(key)))
+        targets[key] = target
     return {key: target for key, target in targets.items() if target.bases}
 
 
@@ -379,7 +400,7 @@ def read_inputs(
             entries.setdefault(key, {})
 
     inputs = []
-    for key, target in _targets(entries, known).items():
+    for key, target in _targets(facility, entries, known).items():
         if joint and key in joint.columns:
             inputs.append(_input_from_file(key, target, entries[key] if key in written else {}, joint))
         elif key in written:

@@ -316,7 +316,7 @@ class Sensitivity(Result):
 
         return sensitivity_text(self)
 
-    def tables(self) -> dict[str, pa.Table]:
+    def _tables(self) -> dict[str, pa.Table]:
         from tbdist.tasks.sensitivity.files import sensitivity_tables
 
         return sensitivity_tables(self)
@@ -324,4 +324,4 @@ class Sensitivity(Result):
     def _page(self, experiment: Experiment) -> Page:
         from tbdist.tasks.sensitivity.report.page import sensitivity_page
 
-        return sensitivity_page(self, experiment.inputs, experiment.notes)
+        return sensitivity_page(self, experiment)

@@ -90,7 +90,7 @@ def run(experiment: Experiment, runtime: Runtime) -> Outcome:
     from tbdist.tasks.sensitivity.report.page import sensitivity_page
     from tbdist.tasks.sensitivity.report.words import sensitivity_text
 
-    page = sensitivity_page(result, experiment.inputs, experiment.notes)
+    page = sensitivity_page(result, experiment)
     return Outcome(
         sensitivity_record(result) | {"seconds": seconds},
         sensitivity_files(result, experiment) | page.files(),

@@ -135,7 +135,7 @@ class InputSpace:
 def _with_own_cu(facility: Facility) -> Facility:
     """Writes `cost.cu` into the groups, so that one group's can vary."""
     groups = [replace(group, cu=facility.cu(group)) for group in facility.groups]
-    return replace(facility, groups=groups, cost=replace(facility.cost, cu=None))
+    return replace(facility.with_setting("cost.cu", None), groups=groups)
 
 
 def _refuse_too_many(setting: str, value: int, points: int, groups: int) -> None:

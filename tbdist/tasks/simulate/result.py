@@ -79,7 +79,7 @@ class Simulated(Result, Sample):
     def _text(self) -> str:
         return simulation_text(self)
 
-    def tables(self) -> dict[str, pa.Table]:
+    def _tables(self) -> dict[str, pa.Table]:
         replication, year = np.indices(self.costs.shape).reshape(2, -1)
         years = {"replication": replication, "year": year + 1}
         years |= {name: self.by_year(name).ravel() for name in _TABLED_MEASURES}

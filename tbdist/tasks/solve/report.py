@@ -7,13 +7,14 @@ import numpy as np
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.catalogue import UNTESTED, split_codes
 from tbdist.model.facility import Facility
+from tbdist.model.limits import split_limit
 from tbdist.model.policies import likeliest
 from tbdist.reports import console
 from tbdist.reports.analysts import add_omissions
 from tbdist.reports.context import subtitle
-from tbdist.reports.formats import MONEY, currency, money, number
+from tbdist.reports.formats import MONEY, currency, money
 from tbdist.reports.inputs import add_inputs
-from tbdist.reports.measures import limit_label, missed_words
+from tbdist.reports.measures import limit_amount, limit_label, missed_words
 from tbdist.reports.page import Page
 from tbdist.reports.table import Column
 from tbdist.reports.words import counted, listed, named_test_words
@@ -48,17 +49,17 @@ def _price_sentence(optimum: Optimum, name: str) -> str:
     one_missed = missed_words(optimum.facility).one
     by_limit = {
         "undetected": f"One {one_missed} fewer per year costs {money(price)} beyond what is already charged for it.",
-        "budget": f"One {currency().name} more of budget per year saves {money(price)} in all.",
-        "clinic_hours": f"One clinic hour more per year saves {money(price)}.",
+        "budget": f"One {currency().name} more of budget per year lowers the total cost by {money(price)}.",
+        "clinic_hours": f"One clinic hour more per year lowers the total cost by {money(price)}.",
     }
-    return by_limit[name]
+    return by_limit[split_limit(name)[1]]
 
 
 def limit_sentences(optimum: Optimum) -> list[str]:
     """Tells each limit's use and price, and which groups toss a coin to meet them."""
     sentences = []
     for name, limit in optimum.limits.items():
-        use = f"{number(limit.used, 5)} a year, of {number(limit.limit, 5)} allowed"
+        use = f"{limit_amount(name, limit.used)} a year, of {limit_amount(name, limit.limit)} allowed"
         sentences.append(f"{limit_label(name, optimum.facility)}: {use}. {_price_sentence(optimum, name)}")
     if optimum.mixed_groups and optimum.meets_limits:
         sentences.append(
@@ -110,7 +111,7 @@ def _group_row(facility: Facility, group: GroupSolution) -> dict[str, Any]:
 def solution_text(optimum: Optimum) -> str:
     columns = [
         Column("group", "group"),
-        Column("cost", "discounted cost", MONEY),
+        Column("cost", "discounted total cost", MONEY),
         Column("method", "bounds"),
         Column("hires", "new hires"),
         Column("staff", "current staff, at today's size"),
@@ -128,7 +129,7 @@ def solution_page(optimum: Optimum, experiment: Experiment) -> Page:
     )
     columns = [
         Column("group", "Group"),
-        Column("cost", "Discounted cost", MONEY),
+        Column("cost", "Discounted total cost", MONEY),
         Column("hires", "New hires"),
         Column("staff", "Current staff, at today's size"),
     ]

@@ -54,7 +54,7 @@ class Solution(Result, Optimum):
     def _text(self) -> str:
         return solution_text(self)
 
-    def tables(self) -> dict[str, pa.Table]:
+    def _tables(self) -> dict[str, pa.Table]:
         record = solution_record(self)
         groups = [
             group | {f"window_{side}": bounds for side, bounds in group["window"].items()}

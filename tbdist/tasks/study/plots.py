@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tbdist.engine import Round
+from tbdist.model.catalogue import UNTESTED
 from tbdist.reports import plots
 from tbdist.reports.blocks import Picture
+from tbdist.reports.formats import COUNT, NUMBER
 from tbdist.reports.plots import BLUE, GREY, INK, ORANGE, Margins, Plot, new_plot
+from tbdist.reports.table import Column
 from tbdist.reports.words import counted
 from tbdist.solver.status import relative_gap
 
@@ -28,6 +31,35 @@ def _edges(cells: np.ndarray) -> tuple[float, float]:
     """Returns the outer edges of evenly spaced cells, from their centres."""
     half = (cells[1] - cells[0]) / 2 if len(cells) > 1 else 0.5
     return cells[0] - half, cells[-1] + half
+
+
+def _add_data(plot: Plot, policy: PolicyMap, tests: Sequence[str]) -> None:
+    """Gives, at some sizes of the staff, each count of undetected from which the test changes."""
+    rows: list[dict[str, Any]] = []
+    for k in range(0, len(policy.current), 1 + len(policy.current) // _MOST_DOTS_ACROSS):
+        for step in np.flatnonzero(np.diff(policy.staff_tests[k], prepend=-1)).tolist():
+            test = tests[policy.staff_tests[k, step]]
+            rows.append(
+                {"current": int(policy.current[k]), "undetected": int(policy.undetected[step]), "test": test}
+            )
+    columns = [
+        Column("current", "Current staff", COUNT),
+        Column("undetected", "From this many undetected", COUNT),
+        Column("test", "Test"),
+    ]
+    plot.data(columns, rows, [row["current"] for row in rows], [row["undetected"] for row in rows])
+
+
+def _finding(policy: PolicyMap) -> str:
+    """Tells in how many of its years the group's staff are tested."""
+    tested = float(policy.time_shares[policy.staff_tests != UNTESTED].sum())
+    if tested < 0.005:
+        return "all but never tests current staff"
+    return (
+        "tests current staff every year"
+        if tested > 0.995
+        else f"tests current staff in about {tested:.0%} of years"
+    )
 
 
 def _draw_time_spent(plot: Plot, policy: PolicyMap) -> None:
@@ -62,10 +94,11 @@ def policy_picture(policy: PolicyMap, tests: Sequence[str], index: int) -> Pictu
             policy.staff_tests.T, colours, vmin=-0.5, vmax=len(regions) - 0.5, extent=extent, **plots.CELLS
         )
         _draw_time_spent(plot, policy)
+        _add_data(plot, policy, list(regions))
         # These draw nothing, and only give the legend its keys.
         for name, colour in regions.items():
             axes.fill([], [], facecolor=colour, edgecolor=GREY, label=name)
-        axes.plot([], [], "o", markersize=4, color=INK, label="time spent")
+        axes.plot([], [], "o", markersize=4, color=INK, label="usual years")
         axes.set(xlabel="Current staff", ylabel="Undetected infections", xlim=extent[:2], ylim=extent[2:])
         plots.limit_ticks(axes.xaxis, 4, are_whole=True)
         plots.limit_ticks(axes.yaxis, 4, are_whole=True)
@@ -74,7 +107,8 @@ def policy_picture(policy: PolicyMap, tests: Sequence[str], index: int) -> Pictu
             loc=(0.06, 0.83), ncols=4, fontsize=8.5, handlelength=1, columnspacing=1, handletextpad=0.4
         )
     return plot.picture(
-        f"map_{index + 1:03}", f"{policy.group}, in a year with {counted(policy.hires, 'hire')}."
+        f"map_{index + 1:03}",
+        f"In {policy.group} it {_finding(policy)}. The map is for {counted(policy.hires, 'hire')}.",
     )
 
 
@@ -84,7 +118,19 @@ def convergence_picture(history: Sequence[Round]) -> Picture:
     is_proved = np.array([step.certified for step in history], dtype=bool)
     with new_plot(5.2, 2.6, Margins(0.85, 0.5, 0.2, 0.15)) as plot:
         axes = plot.axes
-        axes.plot(steps, gaps, color=GREY, linewidth=1)
+        stages = np.array([step.stage for step in history])
+        for stage in dict.fromkeys(stages):
+            axes.plot(steps[stages == stage], gaps[stages == stage], color=GREY, linewidth=1)
+        rows = [
+            {"step": k + 1, "gap": gaps[k], "kind": "proved" if step.certified else "estimated"}
+            for k, step in enumerate(history)
+        ]
+        plot.data(
+            [Column("step", "Step", COUNT), Column("gap", "Relative gap", NUMBER), Column("kind", "Bounds")],
+            rows,
+            steps,
+            gaps,
+        )
         if not is_proved.all():
             axes.plot(steps[~is_proved], gaps[~is_proved], "o", color=ORANGE, label="estimated")
         if is_proved.any():
@@ -96,5 +142,8 @@ def convergence_picture(history: Sequence[Round]) -> Picture:
         plots.label_ticks(axes.yaxis, "{:g}".format)
         plots.limit_ticks(axes.xaxis, are_whole=True)
         axes.legend(loc="upper right", ncols=2)
-    caption = "The gap at each step. The master's rounds close the gap on its grid; later steps bound the whole model."
+    caption = (
+        f"The solve ended at a gap of {gaps[-1]:.1e}. The first steps close the gap of a coarse grid, which is another "
+        "and smaller problem, so the last can lie above them."
+    )
     return plot.picture("convergence", caption)

@@ -11,21 +11,26 @@ import numpy as np
 import pyarrow as pa
 
 from tbdist.engine import MANY_GROUPS, Engine, Round, SerialEngine
+from tbdist.evaluation.breakdown import Breakdown
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.catalogue import Catalogue
 from tbdist.model.description import Unit
+from tbdist.model.facility import Facility
 from tbdist.model.limits import LIMITED_MEASURES
 from tbdist.model.notes import Caution
+from tbdist.model.tally import MEASURES
 from tbdist.reports.analysts import add_for_analysts, add_omissions
 from tbdist.reports.blocks import Picture
-from tbdist.reports.formats import COUNT, MONEY, NUMBER, Fixed, Format, money
+from tbdist.reports.formats import COUNT, MONEY, NUMBER, Fixed, Format, money, percent
 from tbdist.reports.inputs import add_inputs
-from tbdist.reports.measures import limit_label
+from tbdist.reports.measures import limit_amount, limit_label
 from tbdist.reports.page import Page
 from tbdist.reports.table import Column, file_columns, record_columns
-from tbdist.reports.words import policy_label
-from tbdist.tasks.compare.report import LIMITS_HOLD_ON_AVERAGE, advice_page
-from tbdist.tasks.compare.side_by_side import POLICY_COLUMNS, TESTING_COUNTS, add_side_by_side, policy_cells
+from tbdist.reports.words import listed, policy_label
+from tbdist.tasks.compare.report import LIMITS_HOLD_ON_AVERAGE, add_evidence, advice_page
+from tbdist.tasks.compare.side_by_side import POLICY_COLUMNS, TESTING_COUNTS, policy_cells
+from tbdist.tasks.compare.words import closeness
+from tbdist.tasks.evaluate.result import Evaluation
 from tbdist.tasks.solve.report import bounds_sentence, limit_sentences
 from tbdist.tasks.study.options import ReportOptions
 from tbdist.tasks.study.plots import convergence_picture, policy_picture
@@ -48,31 +53,35 @@ _SIMULATED_MEANS = ("cash", "time_cost", "missed", "care_cost", "cost", "infecti
 
 
 def _add_limits(page: Page, study: Study) -> None:
-    page.subheading("Limits")
+    page.heading("Your limits")
     page.bullets(limit_sentences(study.solution))
     page.text(LIMITS_HOLD_ON_AVERAGE, "Nine years in ten lie in the range.")
     policies = {name: study.policies[name] for name in ("schedule", "optimal") if name in study.policies}
     rows = []
     for name, limit in study.solution.limits.items():
         for policy, compared in policies.items():
-            years = compared.simulated.by_year(LIMITED_MEASURES[name])
-            low, high = np.quantile(years, [0.05, 0.95])
-            rows.append(
-                {
-                    "limit": limit_label(name, study.solution.facility),
-                    "policy": policy_label(policy),
-                    "allowed": limit.limit,
-                    "used": compared.exact.use_of(name),
-                    "low": low,
-                    "high": high,
+            row = {
+                "limit": limit_label(name, study.solution.facility),
+                "policy": policy_label(policy),
+                "allowed": limit_amount(name, limit.limit),
+                "used": limit_amount(name, compared.exact.use_of(name)),
+                "price": limit.price if policy == "optimal" else None,
+            }
+            if name in LIMITED_MEASURES:  # the simulation keeps no site's own years
+                years = compared.simulated.by_year(LIMITED_MEASURES[name])
+                low, high = np.quantile(years, [0.05, 0.95])
+                row |= {
+                    "low": limit_amount(name, low),
+                    "high": limit_amount(name, high),
                     "over": (years > limit.limit).mean(),
                 }
-            )
+            rows.append(row)
     columns = [
         Column("limit", "Limit"),
         Column("policy", "Policy"),
-        Column("allowed", "Allowed", NUMBER),
+        Column("allowed", "Allowed per year", NUMBER),
         Column("used", "Used", NUMBER),
+        Column("price", "One more unit lowers the total cost by", MONEY),
         Column("low", "A low year", NUMBER),
         Column("high", "A high year", NUMBER),
         Column("over", "Years above it", Format(Unit.SHARE, Fixed(0))),
@@ -105,10 +114,11 @@ def _map_pictures(study: Study, groups: list[int], engine: Engine | None) -> lis
 
 
 def _add_maps(page: Page, study: Study, count: int, engine: Engine | None) -> None:
-    page.heading("The optimal policy")
+    page.heading("The optimal policy", is_folded=True)
     page.text(
+        closeness(study.comparison, study.solution),
         "The optimum chooses each year from the number of undetected infections. No hospital knows that number,",
-        "so it is a bound, not advice. Each map shows its test for current staff, and where the group spends its time.",
+        "so it is a bound, not advice. Each map shows its test for current staff. Dots are the years that usually occur.",
     )
     costliest = sorted(range(len(study.maps)), key=lambda g: -study.solution.groups[g].objective)[:count]
     page.pictures(*_map_pictures(study, sorted(costliest), engine), are_small=True)
@@ -123,7 +133,12 @@ def _add_maps(page: Page, study: Study, count: int, engine: Engine | None) -> No
 def _add_habits(page: Page, study: Study) -> None:
     # Each of these is a schedule or a threshold.
     proposed: Any = study.policies["proposed"].exact.policy
-    rows = [asdict(habit) | {"proposed": proposed[habit.group].describe_staff()} for habit in study.habits]
+    rows = [
+        asdict(habit)
+        | {f"{test}_from": share for test, share in habit.named_from}
+        | {"proposed": proposed[habit.group].describe_staff()}
+        for habit in study.habits
+    ]
     threshold = Format(Unit.SHARE, Fixed(1), suffix=" infected")
     tests = study.solution.facility.catalogue.test_names
     columns = [
@@ -140,7 +155,7 @@ def _add_habits(page: Page, study: Study) -> None:
 
 def _add_solver(page: Page, study: Study) -> None:
     solution = study.solution
-    page.heading("How the solver converged")
+    page.heading("How the solver converged", is_folded=True)
     page.text(bounds_sentence(solution))
     page.bullets(solution.notes)
     if solution.history:
@@ -173,12 +188,20 @@ def _simulated_means(study: Study, name: str, measures: Iterable[str]) -> dict[s
     }
 
 
+def _mean_worth(evaluation: Evaluation, facility: Facility) -> float:
+    """Returns the worth of one of the QALYs that a policy loses. Sites may differ in it."""
+    lost = evaluation.tallies[:, MEASURES["qalys_lost"]].sum()
+    return float(Breakdown.by_group(facility, evaluation.tallies).qalys.sum() / lost) if lost else 0.0
+
+
 def _attach_simulated_means(page: Page, study: Study) -> None:
     rows = []
     for name, compared in study.policies.items():
         row = _simulated_means(study, name, (*_SIMULATED_MEANS, *TESTING_COUNTS))
         total = compared.simulated.yearly()
-        row["qaly_cost"] = compared.simulated.yearly("qalys_lost").mean * study.solution.facility.cost.qaly
+        row["qaly_cost"] = compared.simulated.yearly("qalys_lost").mean * _mean_worth(
+            compared.exact, study.solution.facility
+        )
         other_costs = row["cash"] + row["time_cost"] + row["care_cost"] + row["qaly_cost"]
         row["missed_cost"] = max(total.mean - other_costs, 0.0)
         row["give_or_take"] = total.high - total.mean
@@ -188,13 +211,29 @@ def _attach_simulated_means(page: Page, study: Study) -> None:
     page.attach("counts", [*POLICY_COLUMNS, *file_columns(NUMBER, *TESTING_COUNTS)], rows)
 
 
+def _agreement(study: Study) -> str:
+    """Says whether each simulated cost is within twice its ± of the computed one."""
+    apart = {}
+    for name, compared in study.policies.items():
+        mean, _, high = compared.simulated.discounted_cost
+        computed = compared.exact.discounted_cost
+        if abs(mean - computed) > 2 * (high - mean) + 1e-9 * computed:
+            apart[policy_label(name)] = abs(mean - computed) / max(mean, computed)
+    if not apart:
+        return "The simulation agrees with the computed total cost of every policy, within its noise."
+    return (
+        f"The simulation differs from the computed total cost by more than its noise for {listed(apart, len(apart))}, "
+        f"by up to {percent(max(apart.values()))}. It guesses at the years past its last, so try more simulation.years."
+    )
+
+
 def _add_simulation(page: Page, study: Study) -> None:
     replications, years = study.policies["current"].simulated.costs.shape
-    page.heading("A check by simulation")
+    page.heading("A check by simulation", is_folded=True)
     page.text(
-        f"Each policy was also simulated {replications:,} times over {years} years, with the same random numbers.",
-        "Its discounted cost should agree with the computed one. The ± is the simulation's own noise, and says",
-        "nothing of doubt in the inputs.",
+        _agreement(study),
+        f"Each policy was simulated {replications:,} times over {years} years, with the same random numbers.",
+        "The ± is the simulation's own noise, and says nothing of doubt in the inputs.",
     )
     _attach_simulated_means(page, study)
     if "ignoring_contact" in study.policies:
@@ -220,7 +259,7 @@ def _add_simulation(page: Page, study: Study) -> None:
     gap = Format(Unit.SHARE, Fixed(2), is_signed=True, words="{:+z.2%}".format)
     columns = [
         *POLICY_COLUMNS,
-        Column("computed", "Computed", MONEY),
+        Column("computed", "Discounted total cost, computed", MONEY),
         Column("gap", "Against the optimum", gap),
         Column("simulated", "Simulated", MONEY),
         Column("give_or_take", "± (95%)", MONEY),
@@ -234,7 +273,7 @@ def study_page(study: Study, experiment: Experiment, engine: Engine | None = Non
     page = advice_page(study.comparison, experiment, study.solution)
     if study.solution.limits:
         _add_limits(page, study)
-    add_side_by_side(page, study.comparison)
+    add_evidence(page, study.comparison, experiment)
     _add_maps(page, study, experiment.section(ReportOptions).maps, engine)
     _add_habits(page, study)
     _add_solver(page, study)

@@ -114,7 +114,7 @@ class Study(Result):
     def _text(self) -> str:
         return comparison_text(self.comparison, self.solution)
 
-    def tables(self) -> dict[str, pa.Table]:
+    def _tables(self) -> dict[str, pa.Table]:
         solved = self.solution.tables()
         compared = self.comparison.tables()
         simulated = [_simulated_row(policy.simulated) for policy in self.policies.values()]

@@ -68,10 +68,11 @@ def _maps(cube: Cube, scale: Scale, values: np.ndarray) -> list[Picture]:
     held = held_words(cube, *axes)
     pictures = []
     if cube.schedules:
-        caption = f"The advice{held}. Each letter is one set of schedules."
+        caption = f"The advice{held}. Each letter is one set of schedules. The ring marks the job that this page describes."
+        centre = (cube.centre[axes[0]], cube.centre[axes[1]])
         if NO_ADVICE in cube.advice[plane]:
             caption += f" {_CROSS}"
-        pictures.append(advice_map(sides, cube.advice[plane]).picture("advice_map", caption))
+        pictures.append(advice_map(sides, cube.advice[plane], centre).picture("advice_map", caption))
     caption = f"{scale.title}{held}."
     if len(cube.schedules) > 1:
         caption += " Lines mark where the advice changes."

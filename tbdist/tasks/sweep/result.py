@@ -13,6 +13,7 @@ from tbdist import __version__
 from tbdist.errors import InfeasibleLimitsError, InputError
 from tbdist.experiment.advice import GROUP_FIGURES, YEARLY_FIGURES
 from tbdist.experiment.experiment import Experiment
+from tbdist.experiment.fitted import fitted_inputs
 from tbdist.experiment.jobs import Outcome
 from tbdist.model.description import Unit
 from tbdist.model.limits import LIMITED_MEASURES
@@ -89,9 +90,9 @@ JOB_COLUMNS = (
     *file_columns(NUMBER, *(f"{name}_{part}" for name in LIMITED_MEASURES for part in _LIMIT_PARTS)),
     # What the tasks put under `headline` in their summaries.
     Column("beta", "Calibrated share of patients infected", PRECISE_NUMBER),
-    Column("least_cost", "Least cost per year", MONEY),
+    Column("least_cost", "Least total cost per year", MONEY),
     Column("least_missed", format=NUMBER),
-    Column("saving", "Mean saving per year", MONEY),
+    Column("saving", "Mean saving in total cost per year", MONEY),
     Column("perfect_information", format=MONEY),
     Column("groups_to_test", "Number of groups with routine tests", COUNT),
 )
@@ -303,8 +304,6 @@ class SweepResult:
         fit = self.results[job].fit
         if fit is None:
             return experiment
-        from tbdist.tasks.with_log import fitted_inputs  # other sweeps do not pay for the fit's imports
-
         return replace(experiment, inputs=fitted_inputs(experiment.inputs, fit))
 
     def flag_warnings(self) -> list[Caution]:

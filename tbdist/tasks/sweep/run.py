@@ -10,11 +10,10 @@ from tbdist.errors import InputError
 from tbdist.experiment.experiment import Experiment
 from tbdist.experiment.jobs import JOBS, Outcome, SweepOptions, already_finished, finished_jobs, run_and_save
 from tbdist.experiment.settings import section
-from tbdist.model.parameters import Currency
 from tbdist.parallel.runtime import Runtime
 from tbdist.parallel.workers import Failure
-from tbdist.reports.formats import written_in
 from tbdist.reports.page import HTML_FILE, WORKBOOK_FILE
+from tbdist.reports.writing import written_for
 from tbdist.storage.fingerprint import fingerprint
 from tbdist.storage.folder import check_folder
 from tbdist.storage.formats import parquet_bytes
@@ -220,6 +219,6 @@ def run_sweep(jobs: SweepJobs, runtime: Runtime) -> Outcome:
 
     from tbdist.tasks.sweep.report import sweep_page  # the workers do not need it
 
-    files = {f"{name}.parquet": parquet_bytes([table]) for name, table in result.tables().items()}
-    with written_in(section(jobs.settings(0), "currency", Currency)):
+    with written_for(jobs.recipe(0).experiment().facility):
+        files = {f"{name}.parquet": parquet_bytes([table]) for name, table in result.tables().items()}
         return Outcome(result.summary(), files | sweep_page(result).files(), repr(result), result.exit_status)

@@ -11,6 +11,7 @@ from tbdist.engine import Engine, NoteKeeper, Progress
 from tbdist.errors import InputError
 from tbdist.experiment.advice import advice_in_batch
 from tbdist.experiment.experiment import Experiment
+from tbdist.experiment.fitted import at_fitted_means
 from tbdist.experiment.jobs import Outcome
 from tbdist.model.notes import SolverSwitch
 from tbdist.parallel.options import node_name
@@ -66,8 +67,6 @@ class Job:
         """Makes the experiment that the job's task runs on."""
         if self.fit is None:
             return self.as_stated()
-        from tbdist.tasks.with_log import at_fitted_means  # other sweeps do not pay for the fit's imports
-
         return at_fitted_means(self.as_stated(), self.fit.record)
 
     def with_sharing(self, summary: dict[str, Any]) -> dict[str, Any]:

@@ -67,12 +67,17 @@ def _one_way_row(one_way: OneWay) -> dict[str, Any]:
 
 def add_one_way(page: Page, result: Sensitivity) -> None:
     page.heading("One input at a time", Topic.UNCERTAINTY)
+    rows = [_one_way_row(one_way) for one_way in result.one_way]
+    page.text(words.driver_sentence(result))
+    if not result.one_way[0].swing:
+        page.attach("one_way", _ONE_WAY_COLUMNS, rows)
+        return
     page.text(
-        f"At the base values the saving is {money(result.base.saving('fixed').item())} a year.",
+        f"At the base values the saving in total cost is {money(result.base.saving('fixed').item())} a year.",
         "Each input moves alone to the ends of its range. × marks a factor on each group's own value.",
     )
     page.pictures(tornado(result))
-    page.table("one_way", _ONE_WAY_COLUMNS, [_one_way_row(one_way) for one_way in result.one_way], unfolded=6)
+    page.table("one_way", _ONE_WAY_COLUMNS, rows, unfolded=6)
 
 
 def _break_even_row(break_even: BreakEven) -> dict[str, Any]:
@@ -162,14 +167,18 @@ def _add_map(page: Page, result: Sensitivity, two_way: TwoWay, name: str) -> Non
     cells = two_way.outcomes.schedules
     shape = [len(values) for values in two_way.values]
     sides = [
-        Steps(Setting.of(varied.key), [str(words.amount(varied, value)) for value in values])
+        Steps(Setting.of(varied.key), [words.amount(varied, value) for value in values])
         for varied, values in zip(two_way.inputs, two_way.values, strict=True)
     ]
     plans = list(dict.fromkeys([tuple(result.recommended.values()), *filter(None, cells)]))
     has_letters = len(plans) <= MOST_LETTERS
+    across, up = (
+        float(np.interp(varied.centre, values, range(len(values))))
+        for varied, values in zip(two_way.inputs, two_way.values, strict=True)
+    )
     if has_letters:
         advice = [plans.index(plan) if plan else NO_ADVICE for plan in cells]
-        plot = advice_map(sides, np.reshape(advice, shape))
+        plot = advice_map(sides, np.reshape(advice, shape), (across, up))
         caption = "The best schedules, re-optimised in each cell. A is the recommendation."
         rows = [
             {"letter": letter(index), "changes": _departure_words(result, plan)}
@@ -177,26 +186,33 @@ def _add_map(page: Page, result: Sensitivity, two_way: TwoWay, name: str) -> Non
         ]
     else:
         counts = [len(_departures(result, plan)) if plan else NO_ADVICE for plan in cells]
-        plot = count_map(sides, "Groups whose schedule changes", np.reshape(counts, shape))
+        plot = count_map(sides, "Groups whose schedule changes", np.reshape(counts, shape), (across, up))
         caption = (
             f"In how many of the {len(result.recommended)} groups the best schedule is not the recommended one. "
             "The table says what changes in each corner."
         )
         rows = _corner_rows(result, two_way)
+    caption += " The ring marks the base values."
     if not all(cells):
-        caption += " A blank cell has no possible schedules."
-    page.pictures(plot.picture(name, caption))
+        caption += f" A {'cross' if has_letters else 'blank cell'} has no possible schedules."
     columns = [
         Column("letter", "Letter", is_shown=has_letters),
         Column("first", sides[0].setting.meaning, NUMBER, is_shown=not has_letters, align="left"),
         Column("second", sides[1].setting.meaning, NUMBER, is_shown=not has_letters, align="left"),
         Column("changes", "Changes to the recommendation"),
     ]
-    page.table(f"{name}_letters", columns, rows)
+    if len(plans) == 1 and all(cells):
+        page.text(
+            f"The advice is the same wherever {sides[0].setting.phrase} and {sides[1].setting.phrase} lie in their ranges."
+        )
+        page.attach(f"{name}_letters", columns, rows)
+    else:
+        page.pictures(plot.picture(name, caption))
+        page.table(f"{name}_letters", columns, rows)
 
 
 def add_maps(page: Page, result: Sensitivity) -> None:
     if result.maps:
-        page.heading("Two inputs at a time", Topic.UNCERTAINTY)
+        page.heading("Two inputs at a time", Topic.UNCERTAINTY, is_folded=True)
     for place, two_way in enumerate(result.maps, start=1):
         _add_map(page, result, two_way, f"map_{place}")

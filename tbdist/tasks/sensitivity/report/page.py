@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from tbdist.inputs.origins import Input
+from tbdist.experiment.experiment import Experiment
 from tbdist.reports.analysts import add_for_analysts, add_omissions
 from tbdist.reports.blocks import Topic
+from tbdist.reports.changes import add_changes
 from tbdist.reports.context import add_context, subtitle
 from tbdist.reports.formats import FLAG, NUMBER, ORDINAL
 from tbdist.reports.inputs import add_inputs
@@ -66,7 +66,7 @@ def _add_ranges(page: Page, result: Sensitivity) -> None:
     ]
     if any(varied.distribution == FROM_FILE for varied in result.inputs):
         dependences.append("Inputs from the file are drawn together, row by row.")
-    page.heading("Ranges and distributions", Topic.PARAMETERS)
+    page.heading("Ranges and distributions", Topic.PARAMETERS, is_folded=True)
     page.text(
         "Every interval above is only as good as these. An input of all groups moves in all of them together.",
         *dependences,
@@ -76,20 +76,23 @@ def _add_ranges(page: Page, result: Sensitivity) -> None:
     page.table("uncertainty", _RANGE_COLUMNS, [_range_row(varied) for varied in result.inputs])
 
 
-def sensitivity_page(result: Sensitivity, inputs: Sequence[Input], notes: Sequence[str]) -> Page:
+def sensitivity_page(result: Sensitivity, experiment: Experiment) -> Page:
+    inputs = experiment.inputs
     facility = result.facility
     page = Page("How sure is the advice?", subtitle(facility))
-    page.lead(*words.opening(result))
-    page.warning(*words.warnings(result), *notes)
-    page.text("The recommendation, at the base values:", advice_words(result.recommended, facility.catalogue))
+    page.lead(
+        f"At the base values: {advice_words(result.recommended, facility.catalogue)}", *words.opening(result)
+    )
+    page.warning(*words.warnings(result), *experiment.notes)
     add_context(page, facility, inputs)
     page.text(
-        "A saving counts tests, X-rays, staff time, any treatment, and health at its stated worth.",
+        "Total cost counts tests, X-rays, staff time, any treatment, and health at its stated worth.",
         "Figures per year are long-run averages, with later years discounted.",
         words.accuracy_sentence(result),
     )
     page.attach("checks", _CHECK_COLUMNS, [check._asdict() for check in result.checks])
 
+    add_changes(page, experiment.changes, facility)
     deterministic.add_one_way(page, result)
     deterministic.add_break_evens(page, result)
     deterministic.add_maps(page, result)

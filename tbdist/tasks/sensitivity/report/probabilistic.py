@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from tbdist.model.description import Unit
 from tbdist.model.limits import LIMITED_MEASURES
 from tbdist.reports.blocks import Topic
@@ -38,12 +40,13 @@ def add_saving(page: Page, result: Sensitivity) -> None:
     ]
     columns = [
         _POLICY,
-        Column("mean", "Mean saving per year", MONEY),
+        Column("mean", "Mean saving in total cost per year", MONEY),
         Column("low", "2.5th percentile", MONEY),
         Column("high", "97.5th percentile", MONEY),
     ]
     page.table("saving", columns, rows)
-    page.pictures(plots.saving_curves(result))
+    if not words.is_todays_policy(result) or np.nan_to_num(result.draws.saving("reoptimised")).any():
+        page.pictures(plots.saving_curves(result))
 
 
 def _regret_words(regret: float | None) -> str:
@@ -116,7 +119,7 @@ def _add_increments(page: Page, result: Sensitivity) -> None:
         ]
         shown = [
             Column("option", "Policy"),
-            Column("cost", "Mean cost per year, with staff time", MONEY),
+            Column("cost", "Mean cash, care and staff time per year", MONEY),
             Column("qalys_lost", "Mean QALYs lost per year", NUMBER),
             Column("icer", "Extra cost per QALY", MONEY),
             Column("status", "Standing"),
@@ -173,7 +176,7 @@ def add_acceptability(page: Page, result: Sensitivity) -> None:
 def add_limit_risks(page: Page, result: Sensitivity) -> None:
     page.subheading("How often would a fixed plan break a limit?")
     page.text(
-        "The share of draws in which each policy, held fixed, passes a limit.",
+        "The share of draws in which each policy, held fixed, breaks a limit.",
         "A limit that is stated by today's policy moves with it from draw to draw.",
     )
     rows = [
@@ -191,7 +194,7 @@ def add_limit_risks(page: Page, result: Sensitivity) -> None:
 
 def add_information(page: Page, result: Sensitivity) -> None:
     per_year = result.perfect_information
-    page.heading("What to measure first")
+    page.heading("What to measure first", is_folded=True)
     page.text(
         f"Perfect information on all inputs would save {money(per_year)} a year, or",
         f"{money(per_year / (1 - result.facility.discount))} discounted over all years.",

@@ -7,15 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tbdist.model.description import Unit
+from tbdist.model.limits import share_of_current
 from tbdist.reports import console
-from tbdist.reports.formats import MONEY, Fixed, Format, UpTo, in_place_of, money
-from tbdist.reports.measures import missed_words
+from tbdist.reports.formats import MONEY, Fixed, Format, UpTo, money
+from tbdist.reports.measures import limit_amount, limit_label, missed_words
 from tbdist.reports.settings import Setting
 from tbdist.reports.table import Column, Quantity
 from tbdist.reports.words import (
+    counted,
     exposure_sentence,
     health_change,
     listed,
+    missed_change,
     named_test_words,
     policy_label,
     schedule_words,
@@ -32,6 +35,8 @@ _STRATEGIES = {
     "reoptimised": "Best schedules, re-optimised",
     "optimal": "Optimal policy, re-optimised",
 }
+SAVING = "Saving in total cost per year"
+_MOST_RANGES_TOLD = 2
 _INPUT_DIGITS = 3
 _FACTOR = Format(Unit.NUMBER, UpTo(_INPUT_DIGITS), prefix="×")
 
@@ -108,29 +113,75 @@ def break_even_sentence(break_even: BreakEven) -> str:
     if not break_even.is_in_range:
         return f"{change} That lies outside its range."
     end = amount(varied, varied.high if break_even.is_rise else varied.low)
-    return f"{change} At {end}, the end of its range, not changing would cost {money(break_even.at_stake)} a year."
+    return f"{change} At {end}, the end of its range, not changing would add {money(break_even.at_stake)} a year."
+
+
+def is_todays_policy(result: Sensitivity) -> bool:
+    """Says whether the recommendation costs what the current policy does, in every draw."""
+    return not result.draws.saving("fixed").any()
 
 
 def _limit_sentence(result: Sensitivity) -> str:
+    stated = result._inputs.limits.stated()
+    clauses = []
+    for name, limit in stated.items():
+        allowed = (
+            f"{share_of_current(limit):.0%} of today's"
+            if isinstance(limit, str)
+            else f"{limit_amount(name, limit)} a year"
+        )
+        clauses.append(f"“{limit_label(name, result.facility)}” at most {allowed}")
+    moves = any(isinstance(limit, str) for limit in stated.values())
     # The recommendation goes by today's name if it is today's policy.
     risks = {risk.policy: risk for risk in result.limit_risks}
     risk = risks.get("schedule", risks["current"])
-    if not risk.chance_broken:
-        return "Held fixed, they keep the limits in every draw."
-    broken = listed(f"limits.{name}" for name, chance in risk.by_limit.items() if chance)
-    return f"Held fixed, they break a limit ({broken}) in {SHARE_OF_DRAWS.text(risk.chance_broken)} of draws."
+    if risk.chance_broken:
+        verdict = f"Held fixed, the recommended schedules break a limit in {SHARE_OF_DRAWS.text(risk.chance_broken)} of draws."
+    elif "schedule" not in risks and all(isinstance(limit, str) for limit in stated.values()):
+        verdict = "The recommendation is today's policy, so it cannot break such a limit."
+    else:
+        verdict = "Held fixed, the recommended schedules keep the limits in every draw."
+    return sentences(
+        f"Your limits: {listed(clauses, len(clauses))}." if clauses else "",
+        "Today's level moves with each draw, and so does the limit." if moves else "",
+        verdict,
+    )
+
+
+def _holding_sentence(result: Sensitivity) -> str:
+    """Gives the range in which all the advice holds, for the inputs whose own ranges leave it with most at stake."""
+    keys = dict.fromkeys(each.input.key for each in result.break_evens if each.is_in_range)
+    if not keys:
+        return "The advice holds as any one input moves through its whole range."
+    clauses = []
+    for key in list(keys)[:_MOST_RANGES_TOLD]:
+        own = [each for each in result.break_evens if each.input.key == key]
+        varied = own[0].input
+        low = max((each.value for each in own if not each.is_rise), default=None)
+        high = min((each.value for each in own if each.is_rise), default=None)
+        ends = [
+            f"{word} {amount(varied, end)}"
+            for word, end in (("above", low), ("below", high))
+            if end is not None
+        ]
+        clauses.append(f"{Setting.of(key).phrase} stays {' and '.join(ends)}")
+    others = len(keys) - len(clauses)
+    more = (
+        f" {counted(others, 'other input')} can change it too: see the break-even values." if others else ""
+    )
+    return f"One input at a time, the advice holds while {', or while '.join(clauses)}.{more}"
 
 
 def _health_words(result: Sensitivity) -> str:
-    """Returns the end of a sentence on the recommended schedules, from the means of the draws."""
+    """Tells the recommended schedules' cash and health, from the means of the draws."""
 
     def mean(policy: str, measure: str) -> float:
         return float(result.measure(policy, measure).mean())
 
-    after, before = in_place_of(mean("schedule", "missed"), mean("current", "missed"))
     gained = float(result.qalys_gained("schedule").mean())
     return sentences(
-        f"with {missed_words(result.facility).outcome.format(after)} in place of {before}.",
+        f"They take {money(mean('schedule', 'cash'))} in cash a year, against {money(mean('current', 'cash'))} today,",
+        f"and leave {missed_change(result.facility, mean('schedule', 'missed'), mean('current', 'missed'))}.",
         health_change(
             result.facility, mean("schedule", "active_cases"), mean("current", "active_cases"), gained
         ),
@@ -138,14 +189,14 @@ def _health_words(result: Sensitivity) -> str:
 
 
 def _saving_sentence(result: Sensitivity) -> str:
-    if not result.draws.saving("fixed").any():
+    if is_todays_policy(result):
         return "The recommended schedules cost what the current policy does, in every draw."
     saving = result.saving("fixed")
-    change = f"save {money(saving.mean)}" if saving.mean >= 0 else f"cost {money(-saving.mean)} more"
+    change = f"{'lower' if saving.mean >= 0 else 'raise'} the total cost by {money(abs(saving.mean))}"
     return (
-        f"Held fixed, the recommended schedules {change} a year on average against the current policy "
-        f"(95% interval of the saving: {money(saving.low)} to {money(saving.high)}; above zero in "
-        f"{SHARE_OF_DRAWS.text(result.chance_of_saving)} of {len(result.draws.current):,} draws), "
+        f"Against the current policy, the recommended schedules {change} a year on average, with staff time and health "
+        f"priced in (95% interval of the saving: {money(saving.low)} to {money(saving.high)}; above zero in "
+        f"{SHARE_OF_DRAWS.text(result.chance_of_saving)} of {len(result.draws.current):,} draws). "
         f"{_health_words(result)}"
     )
 
@@ -167,14 +218,16 @@ def _firmness_sentence(result: Sensitivity) -> str:
     at_hire = SHARE_OF_DRAWS.text(chance_at_hire)
     if chance_at_hire < 0.99:
         at_hire = f"at least {at_hire}"
+    whole = np.mean([plan == tuple(result.recommended.values()) for plan in result.draws.schedules])
     return sentences(
+        f"The whole plan, in every group at once, is the best of all in {SHARE_OF_DRAWS.text(whole)} of draws.",
         _routine_tests_sentence(result),
         f"Every group's test at hire is the better one in {at_hire} of draws; the whole schedule is least sure for",
         f"{listed(weakest.groups)}, where it is the best in {SHARE_OF_DRAWS.text(weakest.chance_best)}.",
     )
 
 
-def _driver_sentence(result: Sensitivity) -> str:
+def driver_sentence(result: Sensitivity) -> str:
     widest = result.one_way[0]
     if not widest.swing:
         return "No input changes the saving within its range."
@@ -203,11 +256,11 @@ def opening(result: Sensitivity) -> list[str]:
     if not result.parameters:
         saving = money(result.base.saving("fixed").item())
         return [
-            f"At the base values the recommended schedules save {saving} a year, {_health_words(result)}",
-            _driver_sentence(result),
+            f"At the base values the recommended schedules save {saving} a year in total cost. {_health_words(result)}",
+            _holding_sentence(result),
             "No input has a distribution, so every chance and interval here is that of the base values alone.",
         ]
-    certainty = [_firmness_sentence(result), _driver_sentence(result)]
+    certainty = [_holding_sentence(result), _firmness_sentence(result)]
     if result.limit_risks:
         return [_saving_sentence(result), _limit_sentence(result), *certainty]
     return [_saving_sentence(result), *certainty, _information_sentence(result)]
