@@ -7,7 +7,7 @@
 # State the memory yourself, in either form. A default here would make sbatch refuse the other one.
 #
 # TBDIST_PYTHON         a Python with tbdist, at the same path on every node (default: python)
-# TBDIST_HEAD_ADDRESS   the first node's address, as the others reach it (default: its NodeAddr)
+# TBDIST_HEAD_ADDRESS   the address of the node that runs this script, as the others reach it (default: its NodeAddr)
 # TBDIST_START_SECONDS  how long the nodes may take to start (default: 300)
 #
 #SBATCH --job-name=tbdist
@@ -28,6 +28,8 @@ unset RAY_AUTH_TOKEN_PATH RAY_ADDRESS
 
 node_list=$(scontrol show hostnames "${SLURM_JOB_NODELIST:?Submit this script with sbatch.}")
 mapfile -t nodes <<<"$node_list"
+# The command needs a local node of Ray, so the head is where this script runs. That is not always the first node.
+head=${SLURMD_NODENAME:-${nodes[0]}}
 
 # Each node's one task takes all that the job has there, which under --exclusive is more than it asked for.
 unset SLURM_CPUS_PER_TASK SRUN_CPUS_PER_TASK SLURM_TRES_PER_TASK
@@ -35,7 +37,7 @@ unset SLURM_CPUS_PER_TASK SRUN_CPUS_PER_TASK SLURM_TRES_PER_TASK
 cpus=${SLURM_CPUS_ON_NODE:-1}
 megabytes=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * cpus))}
 if ((megabytes > 0 && megabytes < 1024 * (cpus + 1))); then
-    echo "tbdist: This job has $megabytes MB of memory on ${nodes[0]}, but may need $((cpus + 1)) GB." \
+    echo "tbdist: This job has $megabytes MB of memory on $head, but may need $((cpus + 1)) GB." \
         "If it runs out, submit it again with --mem-per-cpu=2G." >&2
 fi
 
@@ -62,10 +64,10 @@ stop() {
     fi
 }
 
-# A worker's step. $1 is the first node, and the rest is the command of its Ray, which ends when the head has gone.
+# A worker's step. $1 is the head's node, and the rest is the command of its Ray, which ends when the head has gone.
 # Slurm keeps a --no-kill job even when the node of this script is lost, so then a worker must end the job.
 serve() {
-    local first=$1 pause=1 remaining
+    local head=$1 pause=1 remaining
     shift
     trap exit TERM # but only once Ray has tidied up
     "$@" </dev/null
@@ -73,7 +75,7 @@ serve() {
     until read -r -t "$pause" _; do
         (($? > 128)) || sleep "$pause" # srun has gone, so there was nothing to wait on
         remaining=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%N) || continue
-        if ! grep -qxF "$first" < <(scontrol show hostnames "$remaining"); then
+        if ! grep -qxF "$head" < <(scontrol show hostnames "$remaining"); then
             exec scancel "$SLURM_JOB_ID"
         fi
         pause=$((pause < 32 ? pause * 2 : pause))
@@ -110,15 +112,15 @@ wait_for_node() {
     done
 }
 
-# Slurm runs this script on the first node. So the head is there, and so is the command, which needs a local node.
-head=${nodes[0]}
-head_address=${TBDIST_HEAD_ADDRESS:-$(scontrol show node "$head" | sed -n 's/.*NodeAddr=\([^ ]*\).*/\1/p')}
+# A site with PrivateData=nodes does not tell a node's address. Its name then has to do.
+description=$(scontrol show node "$head" 2>/dev/null) || true
+head_address=${TBDIST_HEAD_ADDRESS:-$(sed -n 's/.*NodeAddr=\([^ ]*\).*/\1/p' <<<"$description")}
 "$python" -m tbdist.parallel.node --head "${head_address:-$head}" --name "$head" >"$announcements/$head" &
 head_id=$!
 wait_for_node "$head" "$head_id"
 
 # A step for each worker, so that losing one ends no other.
-workers=("${nodes[@]:1}")
+mapfile -t workers < <(grep -vxF "$head" <<<"$node_list")
 for worker in "${workers[@]}"; do
     srun --nodes=1 --ntasks=1 --nodelist="$worker" --cpu-bind=none --export=ALL \
         bash -c "$(declare -f serve)"'; serve "$@"' tbdist "$head" \

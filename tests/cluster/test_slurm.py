@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 from cluster.harness import SMALL, SWEEP, Probe, answers, assert_same_solution, solving_small, wait_until
-from cluster.slurm_site import NODES, SCRIPT, Job, Site, why_unavailable
+from cluster.machine import PATH, skip_or_fail, why_unavailable
+from cluster.slurm_site import NODES, PROGRAMS, SCRIPT, Job, Site
 
 ONE_CPU = ("--cpus-per-task=1", "--mem=3G")
 TWO_NODES = ("--nodes=2", *ONE_CPU)
@@ -29,8 +30,7 @@ IMPATIENT = {
 
 @pytest.fixture(scope="module")
 def _has_slurm():
-    if reason := why_unavailable():
-        (pytest.fail if os.environ.get("REQUIRE_SLURM") else pytest.skip)(reason)
+    skip_or_fail(why_unavailable(PROGRAMS), "REQUIRE_SLURM")
 
 
 class Submitter:
@@ -66,6 +66,7 @@ def new_site(folder, environment):
         tempfile.TemporaryDirectory(dir="/tmp") as scratch,
         closing(Site(Path(site_folder), environment)) as site,
     ):
+        os.chmod(site_folder, 0o755)  # for a user who is not root
         site.start()
         submitter = Submitter(site, folder, Path(scratch))
         yield submitter
@@ -116,7 +117,9 @@ def tokens(site):
 
 def test_shellcheck():
     shellcheck = Path(sysconfig.get_path("scripts"), "shellcheck")
-    result = subprocess.run([shellcheck, SCRIPT], capture_output=True, text=True)
+    result = subprocess.run(
+        [shellcheck, SCRIPT, SCRIPT.parent / "kuberay" / "job.sh"], capture_output=True, text=True
+    )
     assert result.returncode == 0, result.stdout
 
 
@@ -147,6 +150,20 @@ def test_a_solve_has_all_of_two_exclusive_nodes(slurm, serial_solve):
     assert token not in job.output
     assert "of memory" not in job.output
     assert not list(slurm.scratch.iterdir())
+
+
+def test_the_script_runs_on_the_second_node_and_may_not_ask_for_its_address(slurm, serial_solve):
+    """PrivateData=nodes hides nothing from root, so the job's scontrol runs as nobody."""
+    scontrol = slurm.folder / "scontrol"
+    scontrol.write_text(f'#!/bin/sh\nexec setpriv --reuid=65534 {shutil.which("scontrol", path=PATH)} "$@"\n')
+    scontrol.chmod(0o755)
+    assert "denied" in slurm.site.control.run("sh", "-c", f"! {scontrol} show node n2 2>&1")
+
+    on_second = (*TWO_NODES, "--constraint=first|second", "--batch=second")
+    job = slurm.sbatch(on_second, *solving_small(), PATH=f"{slurm.folder}:{PATH}")
+    assert_same_solution(job.ends_as("COMPLETED"), serial_solve)
+    assert job.summary()["node"] == "n2"
+    assert slurm.probe.seen("node", step="finish") == {"n1", "n2"}
 
 
 def test_of_two_jobs_on_one_node_one_is_cancelled_and_resumes(slurm, serial_solve):
