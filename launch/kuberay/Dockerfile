@@ -1,7 +1,7 @@
 # From the top of the checkout: docker build -f launch/kuberay/Dockerfile -t tbdist:0.1.0 .
 FROM python:3.12-slim
 
-# KubeRay's health probes call wget.
+# The submitter's probe calls wget.
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends wget \
     && rm -rf /var/lib/apt/lists/*
@@ -13,6 +13,10 @@ COPY hydra_plugins /src/hydra_plugins
 COPY tbdist /src/tbdist
 # KubeRay submits jobs through the dashboard, which is in Ray's `default` extra. The version is rayjob.yaml's.
 RUN pip install --no-cache-dir /src "ray[default]==2.61.0"
+COPY launch/kuberay/job.sh /usr/local/bin/tbdist-job
+COPY launch/kuberay/ray.sh /usr/local/bin/ray
+# A checkout on Windows loses their mode, and may change their line ends.
+RUN cd /usr/local/bin && sed --in-place 's/\r$//' ray tbdist-job && chmod 755 ray tbdist-job
 
 RUN useradd --create-home --uid 1000 tbdist
 USER 1000

@@ -1,23 +1,23 @@
-# A sweep on a Ray cluster that lives as long as the job. Needs KubeRay 1.6 or later; see docs/clusters.md.
-# Set `entrypoint`, and set `image` to where you pushed the image of the Dockerfile beside this file.
+# A run of tbdist on a Ray cluster that lives as long as the run. Needs KubeRay 1.6 or later; see docs/clusters.md.
+# submit.py sets the name, the image and the entry point. Add here what your cluster asks for, such as a nodeSelector.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
   name: tbdist
 spec:
-  # It runs in the head's pod, where Ray sets the RAY_ADDRESS that `auto` reads.
-  entrypoint: python -m tbdist.main -m cost.cu=1000,5000 hydra.sweep.dir=/data/sweep engine.address=auto
+  # It runs in the head's pod. Quote as in bash, and write $ as $$, which Kubernetes makes one again.
+  entrypoint: tbdist-job /data/example -m cost.cu=1000,5000 hydra.sweep.dir=sweep
   submissionMode: K8sJobMode
-  # If the head is lost, a new cluster resumes the sweep in the same folder.
-  backoffLimit: 1
+  # KubeRay would retry a mistake in the input too. submit.py retries only a run that was lost.
+  backoffLimit: 0
+  preRunningDeadlineSeconds: 900
   activeDeadlineSeconds: 14400
   shutdownAfterJobFinishes: true
-  ttlSecondsAfterFinished: 60
-  # KubeRay 1.7 gives a job up for good once its head has been silent for 300 s, but retries one whose submitter
-  # has failed. So the submitter has one try, and its probe ends it after two minutes of that silence.
+  ttlSecondsAfterFinished: 30
+  # A submitter that replaces an evicted one follows the same run. If the head is new, it submits the run again.
   submitterConfig:
-    backoffLimit: 0
-  # The default submitter would take the head's image, but not its pull secret.
+    backoffLimit: 2
+  # The default submitter would have no pull secret and no security context.
   submitterPodTemplate:
     spec:
       restartPolicy: Never
@@ -26,11 +26,20 @@ spec:
       # For a private registry. A secret that does not exist draws only a warning.
       imagePullSecrets: &secrets
         - name: tbdist-registry
-      securityContext:
+      # This and the container's are what the Pod Security level `restricted` asks for.
+      securityContext: &pod-security
         runAsNonRoot: true
+        seccompProfile: {type: RuntimeDefault}
+        # So that the image's user can write to the volume.
+        fsGroup: 1000
+        fsGroupChangePolicy: OnRootMismatch
       containers:
         - name: ray-job-submitter
           image: &image tbdist:0.1.0
+          securityContext: &container-security
+            allowPrivilegeEscalation: false
+            capabilities: {drop: [ALL]}
+          # It would wait for ever on a head whose node has lost its power.
           livenessProbe:
             exec:
               command: [sh, -c, 'wget -q -T 5 -t 1 -O - "http://$RAY_DASHBOARD_ADDRESS/api/gcs_healthz"']
@@ -38,7 +47,7 @@ spec:
             timeoutSeconds: 8
             failureThreshold: 12
           resources:
-            requests: {cpu: 500m, memory: 200Mi}
+            requests: {cpu: 500m, memory: 512Mi}
             limits: {cpu: "1", memory: 1Gi}
   rayClusterSpec:
     rayVersion: "2.61.0"
@@ -55,24 +64,24 @@ spec:
         spec:
           automountServiceAccountToken: false
           imagePullSecrets: *secrets
-          securityContext:
-            runAsNonRoot: true
-            fsGroup: 1000
+          securityContext: *pod-security
           containers:
             - name: head
               image: *image
-              env:
+              securityContext: *container-security
+              workingDir: /data
+              env: &environment
                 - name: POD_IP
                   valueFrom:
                     fieldRef:
                       fieldPath: status.podIP
               resources:
-                requests: {cpu: "2", memory: 4Gi}
+                requests: {cpu: "1", memory: 4Gi}
                 limits: {cpu: "2", memory: 4Gi}
               volumeMounts:
                 - name: data
                   mountPath: /data
-          # Input files and results. The workers need neither.
+          # Input files, results and logs. The workers need none of them.
           volumes:
             - name: data
               persistentVolumeClaim:
@@ -82,24 +91,21 @@ spec:
         replicas: 2
         minReplicas: 2
         maxReplicas: 2
+        # KubeRay tells Ray the CPUs of the container's limit.
         rayStartParams:
-          num-cpus: "4"
           node-ip-address: $POD_IP
           object-store-memory: "524288000"
         template:
           spec:
             automountServiceAccountToken: false
             imagePullSecrets: *secrets
-            securityContext:
-              runAsNonRoot: true
+            securityContext: *pod-security
             containers:
               - name: worker
                 image: *image
-                env:
-                  - name: POD_IP
-                    valueFrom:
-                      fieldRef:
-                        fieldPath: status.podIP
+                securityContext: *container-security
+                env: *environment
+                # A node of four CPUs keeps some for itself, so it has no room for a pod of four.
                 resources:
-                  requests: {cpu: "4", memory: 6Gi}
-                  limits: {cpu: "4", memory: 6Gi}
+                  requests: {cpu: "3", memory: 4Gi}
+                  limits: {cpu: "3", memory: 4Gi}

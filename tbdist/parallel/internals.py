@@ -14,6 +14,8 @@ _MONITORS = ("node.Node.start_monitor", "node.Node.start_log_monitor")
 _SIGTERM = "utils.set_sigterm_handler"
 _NOTICES = "worker.print_to_stdstream"
 _PARAMETERS = "parameter.RayParams"
+_MAY_JOIN = "ray_constants.ENABLE_RAY_CLUSTER"
+_OWN_ADDRESS = "services.node_ip_address_from_perspective"
 
 
 def _locate(name: str) -> tuple[Any, str]:
@@ -24,7 +26,7 @@ def _locate(name: str) -> tuple[Any, str]:
 
 def _check_names() -> None:
     """Refuses a Ray that lacks any of the names, before it has started a process."""
-    for name in (_DASHBOARD, *_MONITORS, _SIGTERM, _NOTICES, _PARAMETERS):
+    for name in (_DASHBOARD, *_MONITORS, _SIGTERM, _NOTICES, _PARAMETERS, _MAY_JOIN, _OWN_ADDRESS):
         try:
             getattr(*_locate(name))
         except (ImportError, AttributeError):
@@ -58,6 +60,13 @@ def no_dashboard_process(monitors: bool = False) -> AbstractContextManager[None]
 def sigterm_left_alone() -> AbstractContextManager[None]:
     """Keeps `ray.init` from taking SIGTERM over, which would then exit with status 15."""
     return _disabled(_SIGTERM)
+
+
+def state_own_address(address: str) -> None:
+    """Lets `ray start` leave loopback in this process, at that address and with no search for it."""
+    _check_names()
+    setattr(*_locate(_MAY_JOIN), True)
+    setattr(*_locate(_OWN_ADDRESS), lambda _towards=None: address)
 
 
 def _print_first_sentence(notice: Mapping[str, Any], ignore_prefix: bool = False) -> None:

@@ -80,7 +80,7 @@ class Results:
 
     @property
     def results(self):
-        return Path(self.output.partition("Results are in\n")[2].splitlines()[0])
+        return Path(self.output.rpartition("Results are in\n")[2].splitlines()[0])
 
     def summary(self):
         return json.loads((self.results / "summary.json").read_text())

@@ -118,7 +118,7 @@ def tokens(site):
 def test_shellcheck():
     shellcheck = Path(sysconfig.get_path("scripts"), "shellcheck")
     result = subprocess.run(
-        [shellcheck, SCRIPT, SCRIPT.parent / "kuberay" / "job.sh"], capture_output=True, text=True
+        [shellcheck, SCRIPT, *SCRIPT.parent.glob("kuberay/*.sh")], capture_output=True, text=True
     )
     assert result.returncode == 0, result.stdout
 
