@@ -65,7 +65,7 @@ def _show(lines: Iterable[str]) -> None:
     is_repeat = False
     for line in lines:
         if _RAYS_OWN_LINE.match(line):
-            is_repeat = "Status message:" in line
+            is_repeat = is_repeat or "Status message:" in line
         elif not is_repeat:
             print(line, end="")
 

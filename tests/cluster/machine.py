@@ -96,5 +96,9 @@ class Machine:
         )
         return int(counts[names.index("OutNoRoutes")])
 
+    @property
+    def is_off(self):
+        return self._outer.returncode is not None
+
     def switch_off(self):
         self._outer.communicate()

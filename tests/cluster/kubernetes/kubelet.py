@@ -179,11 +179,8 @@ class Kubelet:
             os.chown(path, USER, USER)
 
     def labelled(self, label, value):
-        return [
-            pod
-            for pod in self.pods.values()
-            if pod.manifest["metadata"].get("labels", {}).get(label) == value
-        ]
+        pods = list(self.pods.values())  # another thread adds and removes them
+        return [pod for pod in pods if pod.manifest["metadata"].get("labels", {}).get(label) == value]
 
     def _add(self, manifest):
         pod = self.pods[manifest["metadata"]["uid"]] = Pod(self, manifest)

@@ -38,7 +38,7 @@ def test_a_sweep_runs_on_the_worker_and_resumes_after_its_head_is_killed(site, p
 
     # The operator would take minutes to give the head up.
     site.namespace.kubectl("delete", "pod", head.name)
-    second.wait_for(lambda: head not in site.kubelet.pods.values(), "the head's end")
+    second.wait_for(lambda: head.machine.is_off, "the head's end")
     assert submitter.run(*submitter.container["livenessProbe"]["exec"]["command"]) is None
     saved = saved_jobs(site)
     earlier_events = len(probe.events(step="job"))
