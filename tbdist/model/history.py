@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from tbdist.errors import InputError
-from tbdist.model.catalogue import BUILT_IN_TESTS
+from tbdist.model.catalogue import name_of_test
 from tbdist.model.description import Unit, descriptions
 from tbdist.model.validation import Number, one_of, setting, text, validate
 
@@ -28,7 +28,7 @@ class LogRow:
     group: str = setting(text, meaning="One of the facility's groups")
     year: int = setting(Number(1900, 2200, whole=True), meaning="Year of the tests")
     reason: str = setting(one_of(*REASONS), meaning="Why people were tested")
-    test: str = setting(one_of(*BUILT_IN_TESTS), meaning="First test that they took")
+    test: str = setting(name_of_test, meaning="First test that they took")
     tested: int = setting(_PEOPLE, meaning="People with a first result")
     positive: int = setting(_PEOPLE, meaning="Those whose first result was positive")
     retested: int = setting(_PEOPLE, 0, "Positives who took a second test")
@@ -60,11 +60,22 @@ def unchecked_row(*values: str | int) -> LogRow:
 
 
 @dataclass(frozen=True)
+class RecordsRead:
+    """What records of single tests showed beyond their counts: each pair of a positive test and its repeat."""
+
+    repeats: tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True)
 class History:
-    """Rows with equal group, year, reason and test add up. `notes` say how the file was read."""
+    """Rows with equal group, year, reason and test add up.
+
+    `notes` say how the file was read. `records` is set if the rows were counted from records of single tests.
+    """
 
     rows: tuple[LogRow, ...]
     notes: tuple[str, ...] = field(default=(), compare=False)
+    records: RecordsRead | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         rows_by_key: dict[tuple, list[LogRow]] = {}

@@ -8,13 +8,14 @@ import numpy as np
 from tbdist.evaluation.break_even_risk import break_even_risks
 from tbdist.evaluation.evaluator import Evaluator
 from tbdist.evaluation.plans import Plans
-from tbdist.evaluation.recommend import Recommendation, Requirements, as_safe_as_today, recommend
+from tbdist.evaluation.recommend import Recommendation, Requirements, as_safe_as_today, least_use, recommend
 from tbdist.evaluation.yearly import yearly_tallies
 from tbdist.experiment.experiment import Experiment
 from tbdist.model.facility import COLUMNS
 from tbdist.model.policies import Plan, Schedule, standard_schedules
 from tbdist.model.tally import MEASURES
 from tbdist.model.values import Values
+from tbdist.reports.scope import false_alarm_warnings
 from tbdist.reports.words import POLICY_LABELS
 from tbdist.tasks.compare.health import cost_effectiveness, yearly_tests
 from tbdist.tasks.compare.result import Choices, Comparison, RuleCost
@@ -44,13 +45,17 @@ def comparison_of(
     plans = {name: plans[name] for name in (*POLICY_LABELS, *experiment.policies) if name in plans}
 
     evaluations = {name: Evaluation.of(plan, evaluator, experiment) for name, plan in plans.items()}
+    by_label = {POLICY_LABELS.get(name, name): each.tallies for name, each in evaluations.items()}
+    for warning in false_alarm_warnings(facility, by_label):
+        evaluator.alone.progress.note(warning)
     by_year = yearly_tallies(evaluator, list(plans.values()), experiment.budget.years)
     screening = best.screening
     charged = replace(screening.pricer.batch, share_price=screening.share_price)
     risks = break_even_risks(charged, Values(facility).base_risk, requirements.allowed)
-    standard = standard_schedules(facility.catalogue)
+    standard = standard_schedules(facility, requirements.stated)
     tallies = screening.tallies[0, :, : len(standard)]
     passed_on = screening.share_price[0, :, None] * tallies[..., MEASURES["share"]]
+    tests = screening.pricer.tests_by_name(tallies, lambda pricer: pricer.screen(standard).tallies[0])
     sharing_cost = _sharing_cost(evaluator, requirements, best.plan) if experiment.schedules.shared else None
     return Comparison(
         facility=facility,
@@ -60,11 +65,12 @@ def comparison_of(
         rule_costs=tuple(_rule_costs(evaluator, requirements, best)),
         sharing_cost=sharing_cost,
         stopped_gap=best.stopped_gap,
+        least_use=least_use(best, requirements.allowed),
         notes=tuple(evaluator.alone.progress.notes),
         cost_effectiveness=tuple(cost_effectiveness(facility, evaluations) if facility.counts_qalys else ()),
         break_even_risks=dict(zip(facility.names, risks, strict=True)),
         yearly_tests=tuple(yearly_tests(facility, best, experiment.today)),
-        choices=Choices(tallies, passed_on, standard),
+        choices=Choices(tallies, passed_on, standard, tests),
         level_budgets=_level_budgets(evaluator, plans, by_year),
         _experiment=experiment,
     )
@@ -121,7 +127,7 @@ def _rule_costs(evaluator: Evaluator, requirements: Requirements, best: Recommen
                 free = best_without(rule, [g]) if len(rows) < _MOST_COUPLED_RULES else None
             group = evaluator.facility.groups[g]
             value = getattr(group, rule)
-            shown = " or ".join(value) if isinstance(value, tuple) else str(value)
+            shown = " or ".join(value) if isinstance(value, tuple) else str(value).lower()
             rows.append(RuleCost(group.name, rule, shown, saving(free, g), free[g] if free else None))
     return rows
 
