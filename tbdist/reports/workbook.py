@@ -1,4 +1,4 @@
-"""A page as a workbook: a sheet for each table, the advice first, one for each plot, and a last one with the page's words."""
+"""A page as a workbook: a sheet for each table and each plot, the advice first, and the page's words last."""
 
 import io
 import math

@@ -194,7 +194,8 @@ class Decision:
         rival = f"“{schedule_words(rivals.pop())}”" if len(rivals) == 1 else "another test"
         cash = -sum(tie.extra_cash for tie in ties.values())
         cost = sum(tie.extra_cost for tie in ties.values())
-        return f", but it is a near tie{where}: {rival} takes {money(cash)} less cash a year, for {money(cost)} more in total cost"
+        trade = f"{money(cash)} less cash a year, for {money(cost)} more in total cost"
+        return f", but it is a near tie{where}: {rival} takes {trade}"
 
     def _next_round(self, schedule: Schedule) -> str:
         if not schedule.every:
@@ -209,7 +210,7 @@ class Decision:
         return f"A {hire_test_words(schedule.hire_test, self._facility.catalogue)} at hire, and a {exposure}"
 
     def _rows(self) -> list[dict[str, str]]:
-        """Returns one for each schedule, or more if its groups differ in what changes or why. The most staff come first."""
+        """Returns one for each schedule, or more if its groups differ in what changes or why; largest first."""
         alike: dict[tuple[Schedule, str, str], list[int]] = {}
         for g in self._groups:
             alike.setdefault(
@@ -237,7 +238,8 @@ class Decision:
         """Yields the counts that would be a reason to look again."""
         referrals = self.by_year("schedule", "xrays")
         yield (
-            f"{_least_rare_count(referrals.max()):,} or more people, hires included, are sent for an X-ray in one year. "
+            f"{_least_rare_count(referrals.max()):,} or more people, hires included, "
+            "are sent for an X-ray in one year. "
             f"We expect up to {number(referrals.max(), 2)}."
         )
         cases = self.by_year("schedule", "active_cases").max()

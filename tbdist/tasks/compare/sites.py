@@ -61,7 +61,8 @@ def _site_page(
     page.text(f"With staff time and health priced in, the site's total cost is {money(row['cost'])} a year.")
     recommended = comparison.policies["schedule"]
     page.bullets(
-        f"{limit_label(name, facility)}: {limit_amount(name, recommended.use_of(name))} a year, of {limit_amount(name, limit)} allowed."
+        f"{limit_label(name, facility)}: {limit_amount(name, recommended.use_of(name))} a year, "
+        f"of {limit_amount(name, limit)} allowed."
         for name, limit in comparison.limits.items()
         if split_limit(name)[0] == site
     )

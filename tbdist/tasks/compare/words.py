@@ -69,7 +69,8 @@ def consequences(comparison: Comparison, name: str) -> str:
 
 def total_change(comparison: Comparison, name: str) -> str:
     change = comparison.policies[name].cost_per_year - comparison.policies["current"].cost_per_year
-    return f"With staff time and health priced in, its total cost is {money(abs(change))} a year {'lower' if change <= 0 else 'higher'}."
+    direction = "lower" if change <= 0 else "higher"
+    return f"With staff time and health priced in, its total cost is {money(abs(change))} a year {direction}."
 
 
 def _overridden(comparison: Comparison) -> list[str]:

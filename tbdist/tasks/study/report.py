@@ -118,7 +118,8 @@ def _add_maps(page: Page, study: Study, count: int, engine: Engine | None) -> No
     page.text(
         closeness(study.comparison, study.solution),
         "The optimum chooses each year from the number of undetected infections. No hospital knows that number,",
-        "so it is a bound, not advice. Each map shows its test for current staff. Dots are the years that usually occur.",
+        "so it is a bound, not advice. Each map shows its test for current staff.",
+        "Dots are the years that usually occur.",
     )
     costliest = sorted(range(len(study.maps)), key=lambda g: -study.solution.groups[g].objective)[:count]
     page.pictures(*_map_pictures(study, sorted(costliest), engine), are_small=True)

@@ -68,7 +68,10 @@ def _maps(cube: Cube, scale: Scale, values: np.ndarray) -> list[Picture]:
     held = held_words(cube, *axes)
     pictures = []
     if cube.schedules:
-        caption = f"The advice{held}. Each letter is one set of schedules. The ring marks the job that this page describes."
+        caption = (
+            f"The advice{held}. Each letter is one set of schedules. "
+            "The ring marks the job that this page describes."
+        )
         centre = (cube.centre[axes[0]], cube.centre[axes[1]])
         if NO_ADVICE in cube.advice[plane]:
             caption += f" {_CROSS}"

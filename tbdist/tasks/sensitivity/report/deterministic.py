@@ -203,7 +203,8 @@ def _add_map(page: Page, result: Sensitivity, two_way: TwoWay, name: str) -> Non
     ]
     if len(plans) == 1 and all(cells):
         page.text(
-            f"The advice is the same wherever {sides[0].setting.phrase} and {sides[1].setting.phrase} lie in their ranges."
+            f"The advice is the same wherever {sides[0].setting.phrase} and {sides[1].setting.phrase} "
+            "lie in their ranges."
         )
         page.attach(f"{name}_letters", columns, rows)
     else:

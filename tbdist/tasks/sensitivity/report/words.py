@@ -136,7 +136,8 @@ def _limit_sentence(result: Sensitivity) -> str:
     risks = {risk.policy: risk for risk in result.limit_risks}
     risk = risks.get("schedule", risks["current"])
     if risk.chance_broken:
-        verdict = f"Held fixed, the recommended schedules break a limit in {SHARE_OF_DRAWS.text(risk.chance_broken)} of draws."
+        share = SHARE_OF_DRAWS.text(risk.chance_broken)
+        verdict = f"Held fixed, the recommended schedules break a limit in {share} of draws."
     elif "schedule" not in risks and all(isinstance(limit, str) for limit in stated.values()):
         verdict = "The recommendation is today's policy, so it cannot break such a limit."
     else:
@@ -220,7 +221,7 @@ def _firmness_sentence(result: Sensitivity) -> str:
         at_hire = f"at least {at_hire}"
     whole = np.mean([plan == tuple(result.recommended.values()) for plan in result.draws.schedules])
     return sentences(
-        f"The whole plan, in every group at once, is the best of all in {SHARE_OF_DRAWS.text(whole)} of draws.",
+        f"The whole plan, in every group at once, is the best of all in {SHARE_OF_DRAWS.text(float(whole))} of draws.",
         _routine_tests_sentence(result),
         f"Every group's test at hire is the better one in {at_hire} of draws; the whole schedule is least sure for",
         f"{listed(weakest.groups)}, where it is the best in {SHARE_OF_DRAWS.text(weakest.chance_best)}.",
