@@ -286,7 +286,10 @@ class Oracle(Mdp):
 
 
 def whole_lp(oracles, limits, minimised="cost"):
-    """The constrained optimum over every state-action pair of every group, or None if there is none."""
+    """The constrained optimum over every state-action pair of every group, or None if there is none.
+
+    A limit's key is a measure, or a measure with the indices of the groups that it binds.
+    """
     from scipy.linalg import block_diag
 
     per_year = 1 - oracles[0].discount
@@ -295,7 +298,9 @@ def whole_lp(oracles, limits, minimised="cost"):
         for o in oracles
     ]
     measures = np.vstack([o.measures[a] for o in oracles for a in o.allowed]).T
-    usage = measures[[MEASURES.index(name) for name in limits]]
+    owners = np.concatenate([np.full(len(o.states) * len(o.allowed), g) for g, o in enumerate(oracles)])
+    rows = [(key, range(len(oracles))) if isinstance(key, str) else key for key in limits]
+    usage = [measures[MEASURES.index(name)] * np.isin(owners, groups) for name, groups in rows]
     result = linprog(
         measures[MEASURES.index(minimised)],
         A_ub=usage if limits else None,

@@ -21,6 +21,7 @@ from tbdist.model.limits import Prices, limit_key
 from tbdist.model.policies import Plan, Schedule, components
 from tbdist.model.queue import is_overloaded
 from tbdist.model.tally import MEASURES
+from tbdist.model.validation import first_few
 from tbdist.model.values import Values
 from tbdist.parallel.runtime import Runtime
 from tbdist.solver.colgen.by_site import are_by_site, solve_by_site
@@ -40,7 +41,6 @@ from tbdist.solver.options import SolverOptions
 from tbdist.solver.status import OPTIMAL
 from tbdist.storage.store import Store
 
-_NAMES_SHOWN = 6
 _CONTACT_TOLERANCE = 1e-3
 """For the groups' effects on each other at the optimum, and for a limit's use at the risks that a policy causes."""
 _MOST_PASSES = 4
@@ -100,11 +100,6 @@ def _charged_as(problem: Problem, other: Problem) -> Problem:
     """Returns the problem with what the other one charges each group for the infections that it passes on."""
     models = zip(problem.models, other.models, strict=True)
     return replace(problem, models=tuple(replace(own, share_price=its.share_price) for own, its in models))
-
-
-def _first_few(names: Sequence[str]) -> str:
-    shown = ", ".join(names[:_NAMES_SHOWN])
-    return f"{shown}, ..." if len(names) > _NAMES_SHOWN else shown
 
 
 @dataclass(frozen=True)
@@ -191,7 +186,7 @@ class Optimiser:
         ruled = [group.name for group in facility.groups if group.max_interval is not None]
         if ruled:
             self.run.progress.note(
-                f"max_interval, which is set in {_first_few(ruled)}, binds schedules only: the optimal policy may "
+                f"max_interval, which is set in {first_few(ruled)}, binds schedules only: the optimal policy may "
                 "test less often, or never. The schedules of task=study and task=compare keep to it."
             )
 
@@ -205,7 +200,7 @@ class Optimiser:
             megabytes = max(strategy.megabytes for strategy in estimated.values())
             run.progress.note(
                 f"Bounds are estimated, not certified, in {len(estimated)} of {len(optimum.groups)} groups: "
-                f"{_first_few(list(estimated))}. A proof would take at least {seconds:,.0f} s of CPU and "
+                f"{first_few(list(estimated))}. A proof would take at least {seconds:,.0f} s of CPU and "
                 f"{megabytes:,.0f} MB; solver.certify=always asks for it."
             )
         return replace(optimum, notes=tuple(run.notes))

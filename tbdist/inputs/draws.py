@@ -14,8 +14,9 @@ from tbdist.inputs.cells import Cell
 from tbdist.inputs.layout import HeadingMatch, Layout
 from tbdist.inputs.opening import open_table
 from tbdist.inputs.parsing import NumberReader, parse_numeral
-from tbdist.inputs.table import Findings, listed, plural, quoted, rows_listed
+from tbdist.inputs.table import Findings, plural, quoted, rows_listed
 from tbdist.inputs.totals import is_total, without_remarks
+from tbdist.model.validation import first_few
 
 MOST_DRAWS = 100_000
 FACTORS_KEY = "factors"
@@ -159,6 +160,8 @@ def _from_parquet(path: Path) -> JointDraws:
             ) from None
     factors = (metadata.metadata or {}).get(FACTORS_KEY.encode(), b"").decode().splitlines()
     notes = (
-        [f"{path.name}: ignored the {plural('column', len(ignored))} {listed(ignored)}."] if ignored else []
+        [f"{path.name}: ignored the {plural('column', len(ignored))} {first_few(ignored)}."]
+        if ignored
+        else []
     )
     return JointDraws(columns, tuple(factors), path.name, tuple(notes))

@@ -16,12 +16,13 @@ from tbdist.inputs.opening import OpenedFile, table_in
 from tbdist.inputs.options import FacilityOptions
 from tbdist.inputs.roster.mapping import BCG_SUFFIX
 from tbdist.inputs.roster.staff import StaffList
-from tbdist.inputs.table import Findings, Table, counted, listed, rows_listed
+from tbdist.inputs.table import Findings, Table, counted, rows_listed
 from tbdist.inputs.totals import cell_for
 from tbdist.model.catalogue import Catalogue
 from tbdist.model.history import LOG_COLUMNS, LOG_COUNTS, LOG_KEYS, MOST_YEARS, ROUTINE, History, LogRow
 from tbdist.model.named_tests import NamedTest, catalogue_of, checked_tests
 from tbdist.model.parameters import Confirmation
+from tbdist.model.validation import first_few
 
 LOG_USED = "log_used.csv"
 """The file in which a run saves the counts of its log."""
@@ -198,7 +199,7 @@ def _check_years(table: Table, rows: dict[int, LogRow], are_records: bool) -> No
     absent = [year for year in range(first, last) if year not in number_by_year]
     if absent:
         table.note(
-            f"there are no rows for {listed(absent)}, so no routine round is counted then. If there was one, "
+            f"there are no rows for {first_few(absent)}, so no routine round is counted then. If there was one, "
             f"add its row{f' to {LOG_USED}' if are_records else ''} with unknown under tested."
         )
 
@@ -227,10 +228,10 @@ def _note_repeated_rows(table: Table, rows: dict[int, LogRow]) -> None:
 def _note_absent_groups(table: Table, present: set[str], names: Sequence[str]) -> None:
     absent = [name for name in names if name not in present]
     if absent:
-        table.note(f"there are no counts for {listed(absent)}, so the log says nothing of their own risk.")
+        table.note(f"there are no counts for {first_few(absent)}, so the log says nothing of their own risk.")
     split_off = [name for name in absent if name.removesuffix(BCG_SUFFIX) in present]
     if split_off:
         table.note(
-            f"if the staff of {listed(split_off)} are counted in their unit's rows, give them rows of their own: "
+            f"if the staff of {first_few(split_off)} are counted in their unit's rows, give them rows of their own: "
             "their positives would pass for those of staff without BCG."
         )

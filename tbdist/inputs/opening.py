@@ -20,9 +20,10 @@ from tbdist.inputs.cells import (
 from tbdist.inputs.files import StrPath, check_size, decode, read_bytes, text_sheets
 from tbdist.inputs.layout import NO_COLUMN, Layout, is_percentage, split_unit
 from tbdist.inputs.parsing import parse_date, parse_numeral
-from tbdist.inputs.table import Findings, Row, Table, listed, plural, quoted, rows_listed
+from tbdist.inputs.table import Findings, Row, Table, plural, quoted, rows_listed
 from tbdist.inputs.workbook import is_workbook, workbook_sheets
 from tbdist.model.description import Unit
+from tbdist.model.validation import first_few
 
 _MOST_COLUMNS = 1000
 _CHOSEN_RANK = -1
@@ -134,7 +135,7 @@ def _header_and_lines(sheet: Sheet, layout: Layout, where: str) -> tuple[Line, l
 
 def _sheet_names(sheets: list[Sheet], layout: Layout) -> str:
     # A roster's sheets may be named after people.
-    return listed([sheet.number if layout.is_private else quoted(sheet.name) for sheet in sheets])
+    return first_few([sheet.number if layout.is_private else quoted(sheet.name) for sheet in sheets])
 
 
 def _best_sheet(sheets: list[Sheet], layout: Layout, where: str) -> Sheet:
@@ -258,9 +259,7 @@ class _Header:
             return
         cause = "no column has that heading. Give the heading as it is written, or the column's letter."
         if positions:
-            cause = (
-                f"columns {listed([*map(column_letters, positions)])} have that heading. Give one's letter."
-            )
+            cause = f"columns {first_few([*map(column_letters, positions)])} have that heading. Give one's letter."
         self._table.findings.problem(
             f"{self._place}: {self._layout.setting_for(column)} is {quoted(choice)}, but {cause}"
         )
@@ -284,7 +283,7 @@ class _Header:
         self._take(column, best, rank)
         if rivals and rank > 0:
             self._table.warn(
-                f"column {self._label(best)} was read as {column}, but {listed([*map(self._label, rivals)])} "
+                f"column {self._label(best)} was read as {column}, but {first_few([*map(self._label, rivals)])} "
                 f"may be meant.{self._layout.how_to_name(column)}"
             )
         elif rivals:
@@ -325,9 +324,9 @@ class _Header:
         by_pattern = [column for column, rank in table.ranks.items() if rank > 0]
         if by_pattern:
             taken = [f"{self._label(table.positions[column])} as {column}" for column in by_pattern]
-            table.note(f"by the headings, read column {listed(taken, 20)}.")
+            table.note(f"by the headings, read column {first_few(taken, 20)}.")
         if table.unread:
-            ignored = listed([*map(self._label, table.unread)], 20)
+            ignored = first_few([*map(self._label, table.unread)], 20)
             table.note(f"ignored the unknown {plural('column', len(table.unread))} {ignored}.")
 
 

@@ -11,7 +11,7 @@ from tbdist.errors import InputError
 from tbdist.inputs.cells import DAY_ZERO, Cell, CellError, UnsavedFormula, column_letters, text_of
 from tbdist.inputs.layout import Layout
 from tbdist.model.notes import Doubt
-from tbdist.model.validation import InvalidValueError
+from tbdist.model.validation import InvalidValueError, first_few
 
 Parsed = TypeVar("Parsed")
 
@@ -20,11 +20,6 @@ _MOST_OF_A_KIND = 10
 _DATE_OR_ERROR = re.compile(
     r"\d{1,2}([/.-])\d{1,2}\1(\d\d|19\d\d|20\d\d)|(19|20)\d\d-\d\d-\d\d|#[A-Z/0]+[!?]"
 )
-
-
-def listed(items: Sequence[object], most: int = 8, separator: str = ", ") -> str:
-    shown = separator.join(map(str, items[:most]))
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
 def plural(noun: str, count: int) -> str:
@@ -36,7 +31,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def rows_listed(numbers: Sequence[int], most: int = 12) -> str:
-    return f"{plural('row', len(numbers))} {listed(numbers, most)}"
+    return f"{plural('row', len(numbers))} {first_few(numbers, most)}"
 
 
 def quoted(text: str) -> str:

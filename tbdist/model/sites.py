@@ -9,7 +9,7 @@ from tbdist.errors import InputError
 from tbdist.model.description import Description
 from tbdist.model.named_tests import OLD_KEYS, NamedTest, split_test_key
 from tbdist.model.parameters import CLINICS, Clinic, Costs, Infection
-from tbdist.model.validation import checked, one_of, suggestion, validator_of
+from tbdist.model.validation import checked, first_few, one_of, suggestion, validator_of
 
 MAX_SITES = 200
 EVERY_SITE = "all"
@@ -48,7 +48,7 @@ def check_site(name: str, known: Collection[str]) -> None:
             f"sites.{name} is set, but the groups have no sites. Set facility.by_site=true, with a column site."
         )
     if name != EVERY_SITE and name not in known:
-        raise InputError(f"sites.{name} names no site.{suggestion(name, known)}")
+        raise InputError(f"sites.{name} names no site. The sites are {first_few(list(known))}.")
 
 
 class SiteSections(NamedTuple):

@@ -5,7 +5,7 @@ import difflib
 import math
 import numbers
 import os
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, TypeVar
 
@@ -175,3 +175,9 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_lower_case = {each.lower(): each for each in known}
     nearest = difflib.get_close_matches(str(word).lower(), list(by_lower_case), n=1)
     return f" Did you mean {by_lower_case[nearest[0]]}?" if nearest else ""
+
+
+def first_few(items: Sequence[object], most: int = 8, separator: str = ", ") -> str:
+    """Joins the first items for a message, and counts the rest."""
+    shown = separator.join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from tbdist.errors import InputError, TbdistError
+from tbdist.model.validation import first_few
 from tbdist.storage.manifest import KEPT, READ_BACK, SUMMARY, checksum, file_checksum, recorded_files, sealed
 from tbdist.storage.swap import (
     CHANGED,
@@ -25,8 +26,6 @@ from tbdist.storage.swap import (
     partial_path,
     remove_leftovers,
 )
-
-_NAMES_SHOWN = 4
 
 
 def _real_path(path: Path) -> str:
@@ -62,12 +61,9 @@ class _Contents:
         foreign = [name for name in present if name not in self.recorded and not self.is_input(name)]
         if not foreign:
             return
-        shown = ", ".join(foreign[:_NAMES_SHOWN])
-        if len(foreign) > _NAMES_SHOWN:
-            shown += ", ..."
         raise InputError(
-            f"{self.folder} already holds {shown}, which no run of this tbdist is known to have written and "
-            "this one would overwrite. Move what you want to keep, or choose another folder."
+            f"{self.folder} already holds {first_few(foreign)}, which no run of this tbdist is known to have "
+            "written and this one would overwrite. Move what you want to keep, or choose another folder."
         )
 
 

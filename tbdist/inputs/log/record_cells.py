@@ -26,8 +26,9 @@ from tbdist.inputs.log.words import (
 from tbdist.inputs.parsing import TIME_OF_DAY, DateReader
 from tbdist.inputs.roster.people import PLACEHOLDER_YEAR
 from tbdist.inputs.roster.staff import StaffList
-from tbdist.inputs.table import listed, quoted
+from tbdist.inputs.table import quoted
 from tbdist.model.catalogue import Catalogue
+from tbdist.model.validation import first_few
 
 _UNKNOWN = -1
 _IGNORED = -2
@@ -166,7 +167,7 @@ class _RecordReader:
         self._question_words(ledger, "reason", self.reason, [reason for reason in STATED_REASONS if reason])
         self._question_codes(ledger)
         for column, wordings in self._wordings.items():
-            table.note(f"in column {column}, read {listed(sorted(set(wordings)))}.")
+            table.note(f"in column {column}, read {first_few(sorted(set(wordings)))}.")
 
     def _question_words(
         self, ledger: Ledger, column: str, indices: np.ndarray, meanings: Sequence[str]

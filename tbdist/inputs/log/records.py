@@ -25,11 +25,11 @@ from tbdist.inputs.log.words import IGNORE, REPEAT, RESULTS
 from tbdist.inputs.roster.columns import ROSTER
 from tbdist.inputs.roster.mapping import MATCHED
 from tbdist.inputs.roster.staff import StaffList
-from tbdist.inputs.table import Table, counted, listed
+from tbdist.inputs.table import Table, counted
 from tbdist.model.catalogue import Catalogue
 from tbdist.model.description import Description
 from tbdist.model.history import HIRE, REASONS, LogRow, RecordsRead, unchecked_row
-from tbdist.model.validation import checked, one_of
+from tbdist.model.validation import checked, first_few, one_of
 
 _FROM_ROSTER = ("id", *MATCHED)
 _TEST = "(tb|tst|ppd|igra)?(test|screening|screen|lab|procedure|order)?"
@@ -135,7 +135,7 @@ def _question_missing_groups(
     if not len(lost.person):
         return
     if staff is None:
-        remedy = f"Give a roster with the same ids, or a column group that holds {listed(names)}."
+        remedy = f"Give a roster with the same ids, or a column group that holds {first_few(names)}."
     elif not staff.stays.num_rows:
         remedy = "The roster has no column id to join by. If it has another heading, set facility.columns.id."
     else:

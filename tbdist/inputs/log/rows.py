@@ -11,11 +11,11 @@ from typing import Any
 from tbdist.inputs.cells import Cell, CellError, folded, has_value, text_of
 from tbdist.inputs.log.words import REASONS_OF_COUNTS, GroupNames, vocabulary_of_tests
 from tbdist.inputs.parsing import NumberReader, full_year, parse_date, parse_numeral
-from tbdist.inputs.table import Row, Table, if_readable, listed, quoted, rows_listed
+from tbdist.inputs.table import Row, Table, if_readable, quoted, rows_listed
 from tbdist.inputs.totals import name_in, subject_of_total, without_remarks
 from tbdist.model.catalogue import Catalogue
 from tbdist.model.history import EXPOSURE, LOG_COUNTS, LOG_KEYS, ROUTINE, LogRow, unchecked_row
-from tbdist.model.validation import validator_of
+from tbdist.model.validation import first_few, validator_of
 
 _UNKNOWN = -1
 """In place of a count that is not known."""
@@ -140,7 +140,7 @@ class _KeyReader:
                 if name_in(cell) not in ("", meaning)
             }
             if wordings:
-                self._table.note(f"in column {column}, read {listed(list(wordings))}.")
+                self._table.note(f"in column {column}, read {first_few(list(wordings))}.")
         if self._has_fiscal_years:
             note = "a fiscal year goes by the year in which it ends, so 2018-19 is 2019."
             if self._has_calendar_years:
@@ -172,7 +172,7 @@ class _KeyReader:
             return min(self._names)
         if group := self._groups.find(cell):
             return group
-        rule = f"must be one of the facility's groups ({listed(sorted(self._names))})"
+        rule = f"must be one of the facility's groups ({first_few(sorted(self._names))})"
         nearest = get_close_matches(name_in(cell), self._names, n=1)
         raise CellError(f"{rule}, perhaps {nearest[0]}" if nearest else rule)
 

@@ -17,8 +17,9 @@ from tbdist.inputs.roster.mapping import BCG_SHARE, BCG_SUFFIX, RosterMapping
 from tbdist.inputs.roster.pay import PAY_COLUMNS
 from tbdist.inputs.roster.people import Person
 from tbdist.inputs.sites import names_by_place
-from tbdist.inputs.table import Table, listed, plural
+from tbdist.inputs.table import Table, plural
 from tbdist.model.group import Group
+from tbdist.model.validation import first_few
 
 _PAPERS_BCG_VALUES = {"skin_fp": 0.6, "transmission": 0.05}
 _NO_SITE = "no_site"
@@ -157,10 +158,10 @@ def build_groups(
             table.findings.problem(f"{table.where}: {error}", kind="group")
         stated[part.name] = frozenset({"name", *values})
     for note, names in names_by_note.items():
-        table.note(f"{note}: {listed(names)}.")
+        table.note(f"{note}: {first_few(names)}.")
     for column, names in overruled.items():
         table.warn(
-            f"your {column} does not hold for the staff with BCG in {listed(names)}, who take the preset's "
+            f"your {column} does not hold for the staff with BCG in {first_few(names)}, who take the preset's "
             f"{bcg_values[column]}. To give them yours, set ++facility.bcg_defaults.{column}={SAME}. Or set it to "
             "a value of their own."
         )
@@ -171,10 +172,10 @@ def build_groups(
 
 def _no_pay(table: Table, names: list[str]) -> str:
     if table.positions.keys() & PAY_COLUMNS.keys():
-        groups = f"{plural('group', len(names))} {listed([*map(repr, names)])}"
+        groups = f"{plural('group', len(names))} {first_few([*map(repr, names)])}"
         return f"nobody in {groups} has a pay. Add pay, or a wage in the mapping."
     return (
-        f"the column pay is missing, but a wage is needed for {listed(names)}."
+        f"the column pay is missing, but a wage is needed for {first_few(names)}."
         f"{table.layout.how_to_name('pay')} Or give each group a wage in the mapping."
     )
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from tbdist.inputs.cells import Cell, CellError, folded, has_value, loose, text_of, words_of
 from tbdist.inputs.parsing import Vocabulary
-from tbdist.inputs.table import Row, Table, listed, quoted, rows_listed
+from tbdist.inputs.table import Row, Table, quoted, rows_listed
+from tbdist.model.validation import first_few
 
 STAFF = "staff"
 LEFT = "left"
@@ -179,7 +180,7 @@ class WordColumn:
             subject, verb = ("1 row has", "was") if len(rows) == 1 else (f"{len(rows):,} rows have", "were")
             self._table.warn(
                 f"{subject} a word in {self._table.label(self._column)} that is unknown or leaves a doubt, and "
-                f"{verb} {outcome}: {listed(places, separator='; ')}. Settle each with facility.words.TEXT=MEANING, "
+                f"{verb} {outcome}: {first_few(places, separator='; ')}. Settle each with facility.words.TEXT=MEANING, "
                 f"where TEXT is the whole cell with _ for a space, and MEANING is one of {', '.join(self._meanings)}."
             )
 

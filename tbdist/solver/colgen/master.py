@@ -59,6 +59,8 @@ class Master:
     def open(self, first: Sequence[StateColumns], discount: float, one_block: bool) -> dict[int, np.ndarray]:
         """Makes the rows, starts from one column in each state of each group, and returns as `add` does."""
         self._discount = discount
+        self._groups = []
+        self._has_basis = False
         block_sizes = [0]
         for columns in first:
             if block_sizes[-1] and block_sizes[-1] + len(columns) > _BLOCK_ROWS and not one_block:

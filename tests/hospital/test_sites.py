@@ -1,0 +1,213 @@
+"""A health system: each site with its own prices, clinic and limits, under limits that they share."""
+
+import csv
+import re
+from dataclasses import replace
+
+import numpy as np
+import oracle
+import pyarrow.parquet as pq
+import pytest
+
+import tbdist
+from tbdist import Costs, Facility, FixedClinic, Group, Limits, QueueClinic, SolverOptions
+
+PER_YEAR = 0.03
+SYSTEM = ("facility.file=system.csv", "facility.by_site=true", "engine=serial")
+ROWS = """site,group,headcount,wage,leave,patient_contact,transmission
+North,nurses,12,40,0.15,0.75,0.22
+North,office,6,25,0.1,0.5,0.1
+St. Mary,nurses,9,35,0.2,1,0.22
+St. Mary,doctors,4,120,0.1,0.75,0.22
+"""
+
+
+@pytest.fixture
+def system(command, tmp_path):
+    (tmp_path / "system.csv").write_text(ROWS)
+    return lambda *settings: command(*SYSTEM, *settings)
+
+
+def tiny_group(rng, name, site):
+    rates = {rate: rng.uniform(0.02, 0.4) for rate in ("leave", "skin_fp", "skin_fn", "blood_fp", "blood_fn")}
+    return Group(
+        name,
+        3,
+        rng.uniform(0, 80),
+        1.0,
+        transmission=rng.uniform(0.2, 1),
+        cu=rng.uniform(0, 300),
+        max_new=2,
+        max_current=4,
+        max_undetected=2,
+        site=site,
+        **rates,
+    )
+
+
+def apart(facility, site, **sections):
+    groups = [replace(group, site=None) for group in facility.groups if group.site == site]
+    return replace(facility, groups=groups, sites={}, **sections)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_without_a_shared_limit_each_site_equals_its_separate_run(seed):
+    rng = np.random.default_rng(seed)
+    groups = [tiny_group(rng, f"{site}{k}", site) for site in "ABC" for k in range(2)]
+    sites = {"A": {"cost.cb": 15.0}, "B": {"clinic.staff": 2, "infection.beta": 0.2}}
+    whole = Facility(groups, sites=sites)
+    if seed % 2:
+        whole = replace(whole, infection=replace(whole.infection, contact=0.2))
+    own_limits = {"A": Limits(undetected="150%"), "B": Limits(), "C": Limits(budget="current")}
+    separate = {
+        "A": apart(whole, "A", cost=Costs(cb=15.0)),
+        "B": apart(whole, "B", clinic=QueueClinic(staff=2), infection=replace(whole.infection, beta=0.2)),
+        "C": apart(whole, "C"),
+    }
+    solution = tbdist.solve(whole, Limits(sites=own_limits))
+    comparison = tbdist.compare(whole, limits=Limits(sites=own_limits))
+    costs = {group.name: group.objective for group in solution.groups}
+    for site, facility in separate.items():
+        alone = tbdist.solve(facility, own_limits[site])
+        assert sum(costs[name] for name in facility.names) == pytest.approx(
+            alone.objective, rel=1e-4 if seed % 2 else 3e-6
+        )
+        advice = tbdist.compare(facility, limits=own_limits[site]).schedule
+        assert {name: comparison.schedule[name] for name in facility.names} == dict(advice)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_with_both_kinds_of_limit_a_tiny_system_matches_the_whole_lp(seed):
+    rng = np.random.default_rng(seed)
+    groups = [tiny_group(rng, name, site) for name, site in (("a", "A"), ("b", "A"), ("c", "B"))]
+    whole = Facility(groups, clinic=FixedClinic(), sites={"B": {"cost.cb": 20.0}})
+    own = {"A": apart(whole, "A"), "B": apart(whole, "B", cost=Costs(cb=20.0))}
+    oracles = [oracle.Oracle(own[group.site], group) for group in groups]
+    free = tbdist.solve(whole).policy
+    missed = [
+        brute.evaluate(free[g.name])["undetected"] * PER_YEAR
+        for brute, g in zip(oracles, groups, strict=True)
+    ]
+    at_a = 0.6 * sum(missed[:2])
+    everywhere = at_a + 0.8 * missed[2]
+    direct = oracle.whole_lp(oracles, {"undetected": everywhere, ("undetected", (0, 1)): at_a})
+    limits = Limits(undetected=everywhere, sites={"A": Limits(undetected=at_a)})
+    solution = tbdist.solve(whole, limits, SolverOptions(lp=("gurobi", "highs")[seed % 2]))
+    assert (solution.status, solution.certified) == ("optimal", True)
+    assert solution.objective == pytest.approx(direct.fun, rel=1.1e-6)
+    prices = [solution.limits[name].price for name in ("undetected", "sites.A.limits.undetected")]
+    assert prices == pytest.approx(-direct.ineqlin.marginals, rel=0.02, abs=1e-3)
+    assert max(prices) > 0
+
+
+def test_a_study_gives_each_sites_figures_and_page(system):
+    ran = system("sites.all.limits.undetected=200%", "sites.North.cost.cb=20", "simulation.replications=4")
+    assert ran.status == 0, ran.err
+    sites = ran.summary["sites"]
+    assert [site["name"] for site in sites] == ["North", "St. Mary"]
+    assert sum(site["objective"] for site in sites) == pytest.approx(ran.summary["objective"])
+    for site in sites:
+        assert site["limits"]["undetected"]["used"] <= site["limits"]["undetected"]["limit"] * (1 + 1e-9)
+    for path in ran.folder.rglob("*.parquet"):
+        names = pq.read_schema(path).names
+        assert "group" not in names or "site" in names, path
+    schedule = pq.read_table(ran.folder / "schedule.parquet").to_pydict()
+    assert schedule["group"] == ["North: nurses", "office", "St. Mary: nurses", "doctors"]
+    links = set(re.findall(r'href="(site_\d+.html)"', (ran.folder / "report.html").read_text()))
+    north, mary = ((ran.folder / link).read_text() for link in sorted(links))
+    assert "office" in north and "doctors" not in north
+    assert "doctors" in mary
+    loaded = tbdist.load_run(ran.folder)
+    assert loaded.facility.setting("sites.North.cost.cb") == 20
+    assert tbdist.evaluate(loaded.facility, loaded.policy).discounted_cost == pytest.approx(
+        loaded.objective, rel=1e-5
+    )
+
+
+def test_the_groups_of_a_site_can_share_a_schedule(system):
+    ran = system("task=compare", "schedules.shared=site", "sites.North.cost.cu=50000")
+    by_site = {}
+    for row in pq.read_table(ran.folder / "schedule.parquet").to_pylist():
+        by_site.setdefault(row["site"], set()).add((row["hire_test"], row["staff_test"], row["every"]))
+    assert [len(schedules) for schedules in by_site.values()] == [1, 1]
+    assert by_site["North"] != by_site["St. Mary"]
+
+
+@pytest.mark.parametrize(
+    "task",
+    [
+        ("task=evaluate",),
+        ("task=calibrate",),
+        ("task=frontier", "frontier.points=3"),
+        ("task=sensitivity", "sensitivity.draws=8"),
+        ("-m", "task=compare", "sites.North.cost.cb=10,90"),
+    ],
+    ids=" ".join,
+)
+def test_every_task_takes_sites(command, tmp_path, task):
+    (tmp_path / "system.csv").write_text(ROWS)
+    ran = command(*task, *SYSTEM, "sites.all.limits.budget=5000", "sites.North.clinic.staff=2")
+    assert ran.status == 0, ran.err
+    assert tbdist.load_run(ran.folder).tables()
+
+
+@pytest.mark.parametrize("task", ["solve", "compare"])
+def test_limits_that_cannot_be_met_name_the_site(system, task):
+    ran = system(f"task={task}", "sites.North.limits.budget=1")
+    assert ran.status == 3
+    assert "sites.North.limits.budget is" in ran.out + ran.err
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("sites.West.cost.cb=3", "sites.West names no site. The sites are North, St. Mary."),
+        ("sites.North.discount=0.9", "sites.North.discount cannot differ by site"),
+        ("sites.North.cost.cb=-1", "sites.North.cost.cb is -1"),
+        ("sites.North.limits.budget=much", "sites.North.limits.budget is 'much'"),
+    ],
+)
+def test_a_mistake_in_a_sites_setting_is_named(system, setting, message):
+    ran = system("task=compare", setting)
+    assert ran.status == 2
+    assert message in ran.err
+
+
+def test_an_empty_site_is_named_by_its_row(system, tmp_path):
+    (tmp_path / "system.csv").write_text(ROWS.replace("North,office", ",office"))
+    ran = system("task=compare")
+    assert ran.status == 2
+    assert re.search(r"row 3, column site", ran.err)
+
+
+def test_a_site_column_that_is_not_used_names_the_setting(command, tmp_path):
+    (tmp_path / "system.csv").write_text(ROWS.replace("St. Mary,nurses", "St. Mary,aides"))
+    ran = command("task=compare", "facility.file=system.csv", "engine=serial")
+    assert ran.status == 0
+    assert "facility.by_site=true" in ran.out + ran.err
+    assert "sites" not in ran.summary
+
+
+def test_a_rosters_groups_are_split_by_site(command, tmp_path):
+    people = [("North", "Nurse")] * 7 + [("South", "Nurse")] * 5 + [("South", "Clerk")] * 6
+    with (tmp_path / "roster.csv").open("w") as file:
+        csv.writer(file).writerows(
+            [("Employee ID", "Site", "Job Title", "Hourly Rate", "Hire Date")]
+            + [(f"E{k}", site, title, 30, f"20{10 + k % 14}-03-01") for k, (site, title) in enumerate(people)]
+        )
+    (tmp_path / "mapping.csv").write_text("title,group\nNurse,nurses\nClerk,clerks\n")
+    ran = command(
+        "task=compare",
+        "facility.roster=roster.csv",
+        "facility.mapping=mapping.csv",
+        "facility.as_of=2025-01-01",
+        "facility.by_site=true",
+        "engine=serial",
+    )
+    assert ran.status == 0, ran.err
+    groups = tbdist.load_run(ran.folder).facility.groups
+    assert {(group.site, group.name): group.headcount for group in groups} == {
+        ("North", "North: nurses"): 7,
+        ("South", "South: nurses"): 5,
+        ("South", "clerks"): 6,
+    }
