@@ -100,7 +100,7 @@ def coverage(logs: int, only: str, units: int = 8) -> None:
         "Of those, told to stop",
     )
     for k, (name, situation) in enumerate(SITUATIONS.items()):
-        if only not in name:
+        if not name.startswith(only):
             continue
         covered, silent, flagged, converged, steps, high = [], [], [], [], [], []
         for seed in range(k * logs, (k + 1) * logs):
@@ -155,7 +155,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=("coverage", "speed"))
     parser.add_argument("--repeats", type=int)
-    parser.add_argument("--only", default="", help="the situations whose names hold this text")
+    parser.add_argument("--only", default="", help="the situations whose names begin with this")
     arguments = parser.parse_args()
     if arguments.what == "coverage":
         coverage(arguments.repeats or 40, arguments.only)

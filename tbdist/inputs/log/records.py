@@ -155,7 +155,9 @@ def _check_reasons(table: Table, episodes: Episodes) -> None:
     first = episodes.first
     is_unknown = first.reason >= len(REASONS)
     if is_unknown.any():
-        hint = "" if "reason" in table.positions else table.layout.how_to_name("reason")
+        hint = table.layout.how_to_name("reason")
+        if "reason" in table.positions:
+            hint = " For a word that is not understood, set history.words.TEXT=MEANING."
         raise InputError(
             f"{table.where}: an episode of tests begins in {rows_in_words(first.number[is_unknown])} with no known "
             "reason, or only repeat, and no roster gives that person's hire date. Give each its reason (hire, "

@@ -13,13 +13,13 @@ _DEVIATION = Number(0.01, 5)
 class FitOptions:
     """The priors' deviations on the logit scale, around the facility's values, and how many draws to keep.
 
-    `base_risk` and `prevalence` each have a shift that all groups share, with `shared_sd`, and each group's own,
-    whose deviation is fitted and has the median `group_sd` or `prevalence_sd`. Other inputs have `other_sd`. The
-    chains run until they converge, or for `max_steps`.
+    `base_risk` and `prevalence` each have a shift that all groups share, and each group's own. The first is Student's
+    t with the scale `shared_sd`. The second is normal, and its deviation is fitted and has the median `group_sd` or
+    `prevalence_sd`. Other inputs have `other_sd`. The chains run until they converge, or for `max_steps`.
     """
 
     shared_sd: float = setting(
-        _DEVIATION, 1.0, "Prior deviation of the shifts in risk and prevalence that all groups share"
+        _DEVIATION, 1.0, "Prior scale of the shifts in risk and prevalence that all groups share"
     )
     group_sd: float = setting(_DEVIATION, 0.7, "Prior median of the deviation between groups' risks")
     prevalence_sd: float = setting(
