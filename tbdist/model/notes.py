@@ -9,6 +9,10 @@ class Doubt(Caution):
     """A caution that a file may have been misread, or that the model may not hold. Its text begins with "Warning:"."""
 
 
+class KeepTesting(Doubt):
+    """A warning that a fit is no ground to end some groups' routine tests."""
+
+
 class LogFlag(Caution):
     """A caution that the model cannot explain a part of the testing log, which may be an outbreak."""
 

@@ -171,3 +171,18 @@ def test_the_template_comes_with_records_that_can_be_read(command, tmp_path):
         ("hire", 1, 0),
         ("routine", 2, 1),
     ]
+
+
+@pytest.mark.parametrize("task", [("task=compare",), ("-m", "task=compare", "cost.cb=50,60")])
+def test_a_task_on_a_doubtful_fit_says_first_to_keep_testing(command, tmp_path, task):
+    (tmp_path / "groups.csv").write_text("group,headcount,wage\nwards,2000,40")
+    (tmp_path / "log.csv").write_text(
+        "year,reason,test,tested,positive,retested,confirmed\n2020,hire,QFT,9000,1800,1800,400"
+    )
+    files = ("facility=clinical", "facility.file=groups.csv", "history.file=log.csv")
+    ran = command(*task, *files, "clinic=fixed", "engine=serial", "fit.max_steps=50", "fit.draws=64")
+    page = (ran.folder / "report.html").read_text("utf-8")
+    top = page[: page.index('<div class="lead">')]
+    assert "contradicts what was assumed" in top
+    assert "do not end routine tests in wards" in top
+    assert "follows the CDC" not in page

@@ -30,12 +30,12 @@ QUICK = (
 @pytest.fixture(autouse=True)
 def files(tmp_path):
     """A risky group and a quiet one. Their many hires tell old infections from new, so the chains converge soon."""
-    (tmp_path / "groups.csv").write_text("group,headcount,wage\nSt. Ann's <b>,40,40\noffice,300,30\n")
+    (tmp_path / "groups.csv").write_text("group,headcount,wage\nSt. Ann's <b>,40,40\noffice,60,30\n")
     lines = ["group,year,reason,test,tested,positive,retested,confirmed"]
     for year in range(2020, 2024):
         lines.append(f"St. Ann's <b>,{year},annual,QFT,40,6,6,4")
-        lines.append(f"St. Ann's <b>,{year},new hire,QFT,40,7,7,5")
-        lines.append(f"office,{year},annual,QFT,300,10,10,3")
+        lines.append(f"St. Ann's <b>,{year},new hire,QFT,120,15,15,10")
+        lines.append(f"office,{year},annual,QFT,60,2,2,1")
         lines.append(f"office,{year},new hire,QFT,40,2,2,1")
     (tmp_path / "log.csv").write_text("\n".join(lines))
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from tbdist.model.facility import Facility
 from tbdist.model.group import Group
-from tbdist.model.notes import LogFlag
+from tbdist.model.notes import KeepTesting, LogFlag
 from tbdist.model.values import Values
 from tbdist.reports import console
 from tbdist.reports.formats import MONEY, NUMBER, RATE, ROUGH_NUMBER, in_place_of, money, number, percent
@@ -106,7 +106,15 @@ def _when_tests_would_pay(comparison: Comparison) -> str:
 
 
 def guidance(comparison: Comparison) -> str:
-    """Says where sharing overrides tests that pay. Else, with no retests, gives the CDC's advice and its reach."""
+    """Says where sharing overrides tests that pay. Else, with no retests, gives the CDC's advice and its reach.
+
+    A fit's doubt about ending routine tests comes before either.
+    """
+    if any(isinstance(note, KeepTesting) for note in comparison._inputs.notes):
+        return (
+            "This goes by the fitted means alone. Keep today's routine tests in the groups that the warning above "
+            "names: groups.NAME.max_interval states that as a rule."
+        )
     if comparison.sharing_cost and (overridden := _overridden(comparison)):
         per_year = comparison.sharing_cost * (1 - comparison.facility.discount)
         return (

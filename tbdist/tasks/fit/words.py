@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from tbdist.model.description import Unit
 from tbdist.model.facility import COLUMNS
-from tbdist.model.notes import Doubt
+from tbdist.model.notes import Doubt, KeepTesting
 from tbdist.model.policies import GroupPolicy, Plan, Schedule
 from tbdist.reports import console
 from tbdist.reports.formats import Fixed, Format, number, percent
@@ -183,14 +183,14 @@ def overruling_warnings(fit: Fit) -> list[Doubt]:
             f"Warning: in {listed(confounded)} the log cannot tell a high risk at work from many hires who were "
             "infected already. More results of tests at hire would tell them apart."
         )
-    warnings += high_burden_warnings(fit.facility)
+    cautions = [*map(Doubt, warnings), *high_burden_warnings(fit.facility)]
     if undecided := [group for group in fit.groups if group.is_undecided]:
         text = f"Warning: do not end routine tests in {listed(group.name for group in undecided)} on these figures."
         if risky := [group.name for group in undecided if group.base_risk.high > HIGH_RISK]:
             where = "there" if len(risky) == len(undecided) else f"in {listed(risky)}"
             text += f" The log does not rule out a risk of over {HIGH_RISK:.0%} a year {where}."
-        warnings.append(text)
-    return [Doubt(warning) for warning in warnings]
+        cautions.append(KeepTesting(text))
+    return cautions
 
 
 def flag_sentence(flag: Flag) -> str:
