@@ -33,9 +33,9 @@ def files(tmp_path):
     (tmp_path / "groups.csv").write_text("group,headcount,wage\nSt. Ann's <b>,40,40\noffice,60,30\n")
     lines = ["group,year,reason,test,tested,positive,retested,confirmed"]
     for year in range(2020, 2024):
-        lines.append(f"St. Ann's <b>,{year},annual,QFT,40,6,6,4")
+        lines.append(f"St. Ann's <b>,{year},annual,QFT,40,8,8,6")
         lines.append(f"St. Ann's <b>,{year},new hire,QFT,120,15,15,10")
-        lines.append(f"office,{year},annual,QFT,60,2,2,1")
+        lines.append(f"office,{year},annual,QFT,60,2,2,0")
         lines.append(f"office,{year},new hire,QFT,40,2,2,1")
     (tmp_path / "log.csv").write_text("\n".join(lines))
 
