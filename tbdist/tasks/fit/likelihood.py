@@ -281,7 +281,10 @@ class Likelihood:
         by_test = [StratifiedCounts(test, facility, history) for test in facility.catalogue.tests]
         self.counts = [counts for counts in by_test if counts.strata]
         self.round_sizes = round_sizes(facility, history)
-        self._staff = np.maximum(self.round_sizes, 1.0)
+        # A round holds only those who stayed and came, while exposures are reckoned on all staff.
+        in_round = np.maximum(self.cohort.stays * Values(facility)["attendance"], _LEAST_STAYING)
+        has_round = np.isin(facility.names, list(history.groups_with(ROUTINE)))
+        self._staff = np.maximum(self.round_sizes / np.where(has_round, in_round, 1.0), 1.0)
 
         self._exposure_tests = np.zeros(len(facility.groups))
         for row in history.rows:
