@@ -12,6 +12,8 @@ from tbdist.tasks.fit.result import CONFOUNDED, CONTRADICTED, MAY_BE_HIGH, Prior
 _PRIOR_LEVEL = 0.99
 _POSSIBLE = 0.025
 """A share of the draws from which something is not ruled out. It is the tail of a 95% interval."""
+_REMOTELY_POSSIBLE = 0.005
+"""The tail of a 99% interval. That of a 95% one would tell a unit in forty at a high risk to stop."""
 _TRADE_OFF = -0.5
 """The correlation of risk and prevalence below which the log fixes their sum, and not either."""
 
@@ -64,7 +66,9 @@ def doubts_by_group(
             doubts.append(CONFOUNDED)
         elif name in contradicted:
             doubts.append(CONTRADICTED)
-        elif (risks > HIGH_RISK).mean() >= _POSSIBLE or inputs["prevalence"][:, g].mean() > HIGH_PREVALENCE:
+        elif (risks > HIGH_RISK).mean() >= _REMOTELY_POSSIBLE or inputs["prevalence"][
+            :, g
+        ].mean() > HIGH_PREVALENCE:
             doubts.append(MAY_BE_HIGH)
         else:
             doubts.append(None)

@@ -10,11 +10,11 @@ from tbdist.model.notes import Doubt, KeepTesting
 from tbdist.model.policies import GroupPolicy, Plan, Schedule
 from tbdist.reports import console
 from tbdist.reports.formats import Fixed, Format, number, percent
-from tbdist.reports.scope import HIGH_RISK, follows_cdc, high_burden_warnings
+from tbdist.reports.scope import HIGH_PREVALENCE, HIGH_RISK, follows_cdc, high_burden_warnings
 from tbdist.reports.settings import Setting
 from tbdist.reports.table import Column
 from tbdist.reports.words import YEARLY_RISK, YOUR_RULE, break_even_cell, counted, listed, sentences
-from tbdist.tasks.fit.result import CONFOUNDED, TOO_FEW, UNLIKE_OTHERS
+from tbdist.tasks.fit.result import CONFOUNDED, MAY_BE_HIGH, TOO_FEW, UNLIKE_OTHERS
 from tbdist.tasks.spread import Spread
 
 if TYPE_CHECKING:
@@ -167,6 +167,11 @@ def _conflict_words(fit: Fit, conflict: PriorConflict) -> str:
     )
 
 
+def _may_be_risky(group: FittedGroup) -> bool:
+    is_doubt_of_risk = group.doubt == MAY_BE_HIGH and group.prevalence.mean <= HIGH_PREVALENCE
+    return is_doubt_of_risk or group.base_risk.high > HIGH_RISK
+
+
 def overruling_warnings(fit: Fit) -> list[Doubt]:
     """Returns what must be read before the advice: where the priors fail, and where the model does."""
     warnings = []
@@ -186,7 +191,7 @@ def overruling_warnings(fit: Fit) -> list[Doubt]:
     cautions = [*map(Doubt, warnings), *high_burden_warnings(fit.facility)]
     if undecided := [group for group in fit.groups if group.is_undecided]:
         text = f"Warning: do not end routine tests in {listed(group.name for group in undecided)} on these figures."
-        if risky := [group.name for group in undecided if group.base_risk.high > HIGH_RISK]:
+        if risky := [group.name for group in undecided if _may_be_risky(group)]:
             where = "there" if len(risky) == len(undecided) else f"in {listed(risky)}"
             text += f" The log does not rule out a risk of over {HIGH_RISK:.0%} a year {where}."
         cautions.append(KeepTesting(text))
