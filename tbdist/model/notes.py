@@ -1,5 +1,7 @@
 """The kinds of note that a run gives its user. A note of no special kind is a plain `str`."""
 
+from collections.abc import Iterable
+
 
 class Caution(str):
     """A note that bears on every figure of a run. A page shows it before anything else."""
@@ -11,6 +13,14 @@ class Doubt(Caution):
 
 class KeepTesting(Doubt):
     """A warning that a fit is no ground to end some groups' routine tests."""
+
+    groups: tuple[str, ...] = ()
+
+    @classmethod
+    def about(cls, groups: Iterable[str], text: str) -> "KeepTesting":
+        warning = cls(text)
+        warning.groups = tuple(groups)
+        return warning
 
 
 class LogFlag(Caution):

@@ -186,3 +186,4 @@ def test_a_task_on_a_doubtful_fit_says_first_to_keep_testing(command, tmp_path, 
     assert "contradicts what was assumed" in top
     assert "do not end routine tests in wards" in top
     assert "follows the CDC" not in page
+    assert "Stop routine tests" not in page

@@ -30,6 +30,7 @@ from tbdist.reports.words import (
     schedule_words,
     sentences,
 )
+from tbdist.tasks.compare.words import undecided_groups
 
 if TYPE_CHECKING:
     from tbdist.tasks.compare.result import Comparison
@@ -83,25 +84,41 @@ def _change_words(today: GroupPolicy, new: Schedule) -> str:
 
 
 class Decision:
-    """The recommendation for some of a comparison's groups: all of them, or one site's."""
+    """The recommendation for some of a comparison's groups: all of them, or one site's.
+
+    A group that a fit leaves undecided keeps today's schedule, and counts with it.
+    """
 
     def __init__(self, comparison: Comparison, groups: Sequence[int]) -> None:
         self._comparison = comparison
         self._facility = comparison.facility
         self._groups = list(groups)
+        self._undecided = [self._facility.index(name) for name in undecided_groups(comparison)]
         self._plan = list(comparison.schedule.values())
+        for g in self._undecided:
+            self._plan[g] = comparison.schedules("current")[self._facility.names[g]]
         self._today = list(comparison.policies["current"].policy.values())
         self._allowed = comparison._inputs.requirements.allowed
         self._this_year = date.today().year
 
+    def _followed(self, policy: str) -> dict[int, str]:
+        """Returns the policy that each group follows when `policy` is adopted."""
+        return {g: "current" if g in self._undecided else policy for g in self._groups}
+
+    def cost_per_year(self, policy: str) -> float:
+        """Returns these groups' total cost under a policy."""
+        costs = [self._comparison.policies[name].costs[g] for g, name in self._followed(policy).items()]
+        return float(np.sum(costs)) * (1 - self._facility.discount)
+
     def per_year(self, policy: str) -> Tally:
         """Returns these groups' long-run counts under a policy."""
-        tallies = self._comparison.policies[policy].tallies[self._groups]
-        return Tally.of(tallies.sum(axis=0) * (1 - self._facility.discount))
+        tallies = [self._comparison.policies[name].tallies[g] for g, name in self._followed(policy).items()]
+        return Tally.of(np.sum(tallies, axis=0) * (1 - self._facility.discount))
 
     def by_year(self, policy: str, measure: str) -> np.ndarray:
         """Returns these groups' count in each of the first years."""
-        return self._comparison.by_year[policy][self._groups, :, MEASURES[measure]].sum(axis=0)
+        counts = [self._comparison.by_year[name][g] for g, name in self._followed(policy).items()]
+        return np.sum(counts, axis=0)[:, MEASURES[measure]]
 
     def advice(self) -> str:
         """Tells it in one sentence."""
@@ -160,6 +177,8 @@ class Decision:
 
     def _basis(self, g: int) -> str:
         """Says why a group has its schedule."""
+        if g in self._undecided:
+            return "Doubt about the risk: see the warning"
         for rule in self._comparison.rule_costs:
             if rule.group == self._facility.names[g] and rule.otherwise not in (None, self._plan[g]):
                 return RULE_WORDS[rule.rule].capitalize()

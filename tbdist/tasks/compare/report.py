@@ -136,6 +136,8 @@ def _add_schedule(page: Page, comparison: Comparison) -> None:
     }
     for name, schedule in comparison.schedule.items():
         rows[name] |= {"hires": named_test_words(schedule.hire_test), "staff": schedule.describe_staff()}
+    for name in words.undecided_groups(comparison):
+        rows[name]["staff"] = words.KEEP_TESTING
     for key, policy in (("today", "current"), ("safe", "safe_schedule")):
         for name, schedule in comparison.schedules(policy).items():
             rows[name][key] = schedule_words(schedule)

@@ -25,8 +25,7 @@ def _row(comparison: Comparison, groups: Sequence[int]) -> dict[str, Any]:
         "advice": decision.advice(),
         "cash_today": decision.by_year("current", "cash")[0],
         "cash": decision.by_year("schedule", "cash")[0],
-        "cost": comparison.policies["schedule"].costs[list(groups)].sum()
-        * (1 - comparison.facility.discount),
+        "cost": decision.cost_per_year("schedule"),
         "missed": counts.missed,
         "active_cases": counts.active_cases,
     }

@@ -30,6 +30,7 @@ from tbdist.tasks.solve.report import solver_lines
 if TYPE_CHECKING:
     from tbdist.tasks.compare.result import Comparison
 
+KEEP_TESTING = "undecided: keep testing"
 _FAR_FROM_OPTIMUM = 0.02
 
 
@@ -37,6 +38,18 @@ def break_even_of(comparison: Comparison, group: Group) -> float | str:
     allowed = comparison._inputs.requirements.allowed
     is_required = allowed.requires_routine_tests(comparison.facility.index(group.name))
     return break_even_cell(comparison.break_even_risks[group.name], is_required)
+
+
+def undecided_groups(comparison: Comparison) -> list[str]:
+    """Returns the groups whose routine tests the recommendation would end, though a fit is no ground for that."""
+    notes = comparison._inputs.notes
+    doubted = {name for note in notes if isinstance(note, KeepTesting) for name in note.groups}
+    today = comparison.schedules("current")
+    return [
+        name
+        for name, schedule in comparison.schedule.items()
+        if name in doubted and not schedule.every and name in today and today[name].every
+    ]
 
 
 def has_own_safe_schedule(comparison: Comparison) -> bool:
@@ -103,10 +116,10 @@ def guidance(comparison: Comparison) -> str:
 
     A fit's doubt about ending routine tests comes before either.
     """
-    if any(isinstance(note, KeepTesting) for note in comparison._inputs.notes):
+    if undecided := undecided_groups(comparison):
         return (
-            "This goes by the fitted means alone. Keep today's routine tests in the groups that the warning above "
-            "names: groups.NAME.max_interval states that as a rule."
+            f"These figures go by the fitted means alone, at which routine tests do not pay in {listed(undecided)}. "
+            "Keep today's tests there all the same: groups.NAME.max_interval states that as a rule."
         )
     if comparison.sharing_cost and (overridden := _overridden(comparison)):
         per_year = comparison.sharing_cost * (1 - comparison.facility.discount)
@@ -197,11 +210,12 @@ def _schedule_text(comparison: Comparison) -> str:
         Column("staff", "current staff"),
         Column("break_even", "retests pay from a risk of", YEARLY_RISK, align="left"),
     ]
+    undecided = undecided_groups(comparison)
     rows = [
         {
             "group": group.name,
             "hires": named_test_words(schedule.hire_test),
-            "staff": schedule.describe_staff(),
+            "staff": KEEP_TESTING if group.name in undecided else schedule.describe_staff(),
             "break_even": break_even_of(comparison, group),
         }
         for group, schedule in zip(comparison.facility.groups, comparison.schedule.values(), strict=True)

@@ -199,7 +199,7 @@ def overruling_warnings(fit: Fit) -> list[Doubt]:
         if risky := [group.name for group in undecided if _may_be_risky(group)]:
             where = "there" if len(risky) == len(undecided) else f"in {listed(risky)}"
             text += f" The log does not rule out a risk of over {HIGH_RISK:.0%} a year {where}."
-        cautions.append(KeepTesting(text))
+        cautions.append(KeepTesting.about((group.name for group in undecided), text))
     return cautions
 
 
