@@ -136,7 +136,7 @@ def _fit_command(folder: Path, units: int, seed: int) -> list[str]:
 
 
 def speed(repeats: int) -> None:
-    """Whole commands on one core, in CPU seconds, each time with another log."""
+    """Whole commands on one core, each time with another log."""
     seconds: dict[str, list[float]] = {}
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(repeats):
@@ -146,7 +146,7 @@ def speed(repeats: int) -> None:
                 ("A fit of 300 units", 300),
             ):
                 command = _fit_command(Path(folder), units, seed) if units else ["engine=serial"]
-                seconds.setdefault(name, []).append(measure.tbdist(*command, cpus=1).own_cpu)
+                seconds.setdefault(name, []).append(measure.tbdist(*command, cpus=1).wall)
     for name, own in seconds.items():
         measure.show(name, f"{statistics.median(own):.1f} s", f"{min(own):.1f} to {max(own):.1f} s")
 

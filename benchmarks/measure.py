@@ -7,31 +7,26 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
 SOLVE = ("task=solve", "clinic=fixed")
-_ON_CPU_CLOCK = (
-    "import runpy, time; time.monotonic = time.process_time; "
-    "runpy.run_module('tbdist.main', run_name='__main__', alter_sys=True)"
-)
 
 
 @dataclass
 class Measured:
     """Memory is in MB: the largest process by its resident size, and all together by proportional size.
 
-    `cpu` is sampled over all processes. `own_cpu` is exact, but leaves out those that the command does not wait for.
+    `cpu` is sampled over all processes.
     """
 
     wall: float = 0.0
     cpu: float = 0.0
-    own_cpu: float = 0.0
     driver: float = 0.0
     largest: float = 0.0
     together: float = 0.0
@@ -57,10 +52,6 @@ def _sample(root: psutil.Process, measured: Measured, cpu: dict[int, float]) -> 
     measured.together = max(measured.together, together)
 
 
-def _children_cpu() -> float:
-    return os.times().children_user + os.times().children_system
-
-
 def run(
     arguments: Sequence[str], memory: bool = False, cpus: int | None = None, python: Path | None = None
 ) -> Measured:
@@ -71,7 +62,7 @@ def run(
     measured, cpu, done = Measured(), dict[int, float](), threading.Event()
     pinned = ["taskset", "-c", ",".join(map(str, sorted(os.sched_getaffinity(0))[:cpus]))] if cpus else []
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    began, cpu_before = time.monotonic(), _children_cpu()
+    began = time.monotonic()
     child = psutil.Popen(
         [*pinned, python or sys.executable, *arguments],
         stdout=subprocess.DEVNULL,
@@ -88,7 +79,6 @@ def run(
         threading.Thread(target=watch, daemon=True).start()
     status = child.wait()
     measured.wall, measured.cpu = time.monotonic() - began, sum(cpu.values())
-    measured.own_cpu = _children_cpu() - cpu_before
     done.set()
     if status:
         raise SystemExit(f"{' '.join(arguments)} exited with {status}")
@@ -100,17 +90,37 @@ def tbdist(
     memory: bool = False,
     cpus: int | None = None,
     python: Path | None = None,
-    cpu_clock: bool = False,
+    folder: Path | None = None,
 ) -> Measured:
-    """With `cpu_clock`, the summary's `seconds` are the driver's CPU time, which other work disturbs less."""
-    with tempfile.TemporaryDirectory() as folder:
+    """Runs the command. What it writes is thrown away, unless it is given a `folder`."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = folder or Path(scratch)
         key = "hydra.sweep.dir" if "-m" in arguments else "hydra.run.dir"
-        command = ["-c", _ON_CPU_CLOCK] if cpu_clock else ["-m", "tbdist.main"]
-        measured = run([*command, *arguments, f"{key}={folder}"], memory, cpus, python)
-        measured.summary = json.loads((Path(folder) / "summary.json").read_text())
+        measured = run(["-m", "tbdist.main", *arguments, f"{key}={folder}"], memory, cpus, python)
+        measured.summary = json.loads((folder / "summary.json").read_text())
     return measured
 
 
 def show(name: str, *cells: object) -> None:
     """A row of a Markdown table."""
     print("| " + " | ".join(map(str, (name, *cells))) + " |", flush=True)
+
+
+class Row(NamedTuple):
+    """A measurement beside its target."""
+
+    work: str
+    measured: str
+    target: str
+    is_met: bool
+
+
+def show_rows(rows: Iterable[Row]) -> int:
+    """Prints a Markdown table as the rows come. Returns an exit status, which is 0 if all met their targets."""
+    show("Work", "Measured", "Target", "Met")
+    print("|---" * 4 + "|")
+    status = 0
+    for row in rows:
+        show(row.work, row.measured, row.target, "yes" if row.is_met else "no")
+        status = status if row.is_met else 1
+    return status

@@ -1,153 +1,107 @@
-"""This checkout beside the first release, through the command, on one core: `python -m benchmarks.release`."""
+"""This checkout beside the last release, through the command: `python -m benchmarks.release`."""
 
 import argparse
-import hashlib
-import json
 import statistics
 import subprocess
 import sys
 import tempfile
 import venv
-from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
-from benchmarks.measure import Measured, show, tbdist
+import pyarrow.parquet as pq
 
-RELEASE = "6d6093c"
+from benchmarks.measure import Measured, Row, show_rows, tbdist
+
+RELEASE = "eb9bb77"
 _ROOT = Path(__file__).resolve().parents[1]
-_SYSTEM = f"facility.file={_ROOT / 'examples' / 'system.csv'}"
-_RELEASED_PRESET = "literature"
-_DRAWS_ALONE = ("task=sensitivity", "sensitivity.maps=[]", "sensitivity.steps=1", "sensitivity.checks=1")
-_NO_OPTIMUM = "sensitivity.optimal=0"
-_OLD_DRAWS, _NEW_DRAWS = 200, 1000
-_PAPER_REPEATS = 3
+_SYSTEM = ("facility=clinical", f"facility.file={_ROOT / 'examples' / 'system.csv'}")
+_PRICE_CURVE = ("-m", "task=solve", "cost.cu=range(500,50000,100)")
+_COMPARISONS = ("-m", "task=compare", "facility=clinical")
+_NO_FOLDERS = "sweep.files=none"
+_SHORT_RUN_REPEATS = 3
 _NOISE = 1.05
-"""How much longer a time may be and still count as no slower, or as linear."""
+"""How much longer a time may be and still count as no slower."""
 
 
-class Row(NamedTuple):
-    work: str
-    before: str
-    now: str
-    result: str
-    target: str
-    is_met: bool
+def _serial(*settings: str, python: Path | None = None, folder: Path | None = None) -> Measured:
+    return tbdist(*settings, "engine=serial", cpus=1, python=python, folder=folder)
 
 
-def _faster(work: str, before: float, now: float, target: float, unit: str = "s") -> Row:
-    wanted = "no slower" if target == 1 else f"{target} times"
-    times = (f"{before:.3g} {unit}", f"{now:.3g} {unit}", f"{before / now:.1f} times as fast")
-    return Row(work, *times, wanted, before / now >= (target if target > 1 else 1 / _NOISE))
+def _faster(work: str, before: float, now: float, target: float) -> Row:
+    measured = f"{before:.3g} s before, {now:.3g} s now: {before / now:.1f} times as fast"
+    if target == 1:
+        return Row(work, measured, "no slower", now <= _NOISE * before)
+    return Row(work, measured, f"{target} times", before / now >= target)
 
 
-@dataclass(frozen=True)
-class Sides:
-    """`preset` is this checkout's for `examples/system.csv`. The release always has `literature`.
-
-    The release's slow runs are measured once, and saved in the folder `kept`.
-    """
-
-    python: Path
-    preset: str
-    by_cpu: bool
-    kept: Path
-
-    def old(self, *settings: str) -> Measured:
-        return tbdist("engine=serial", *settings, cpus=1, python=self.python, cpu_clock=self.by_cpu)
-
-    def new(self, *settings: str, memory: bool = False) -> Measured:
-        return tbdist("engine=serial", *settings, cpus=1, memory=memory, cpu_clock=self.by_cpu)
-
-    def old_once(self, *settings: str) -> Measured:
-        key = repr((self.by_cpu, [setting.replace(str(_ROOT), "") for setting in settings]))
-        path = self.kept / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
-        if not path.exists():
-            self.kept.mkdir(parents=True, exist_ok=True)
-            path.write_text(json.dumps(asdict(self.old(*settings))))
-        return Measured(**json.loads(path.read_text()))
-
-    def old_system(self, *settings: str) -> Measured:
-        return self.old_once(f"facility={_RELEASED_PRESET}", _SYSTEM, *settings)
-
-    def new_system(self, *settings: str) -> Measured:
-        return self.new(f"facility={self.preset}", _SYSTEM, *settings)
-
-    def whole(self, measured: Measured) -> float:
-        return measured.own_cpu if self.by_cpu else measured.wall
+def _same_command(work: str, target: float, settings: Sequence[str], release: Path) -> Iterator[Row]:
+    """Times one command on both sides in turn, and takes the medians."""
+    run = partial(tbdist, cpus=2) if "engine=ray" in settings else _serial
+    pairs = [(run(*settings, python=release).wall, run(*settings).wall) for _ in range(_SHORT_RUN_REPEATS)]
+    before, now = map(statistics.median, zip(*pairs, strict=True))
+    yield _faster(work, before, now, target)
 
 
-def _gaps(work: str, old: Measured, new: Measured) -> Row:
-    """Both sides ask for the default gaps, so `optimal` means that both reached the same."""
-    gaps = (f"{side.summary['gap']:.1e}" for side in (old, new))
-    status = new.summary["status"]
-    return Row(f"{work}: gap", next(gaps), next(gaps), status, "optimal", status == "optimal")
+def _price_curve(release: Path) -> Iterator[Row]:
+    before = _serial(*_PRICE_CURVE, python=release).wall
+    with tempfile.TemporaryDirectory() as folder:
+        now = _serial(*_PRICE_CURVE, _NO_FOLDERS, folder=Path(folder)).wall
+        jobs = pq.read_table(Path(folder) / "sweep.parquet").to_pydict()
+    yield _faster("495 solves along `cost.cu`, with no folders", before, now, 6)
+    widest = max(jobs["gap"])
+    yield Row("Their widest gap", f"{widest:.2e}", "proved, 1e-6", widest <= 1e-6 and all(jobs["certified"]))
+    yield _faster("The same, with every job's folder", before, _serial(*_PRICE_CURVE).wall, 3)
 
 
-def _study(sides: Sides) -> Iterator[Row]:
-    old, new = sides.old_system(), sides.new_system()
-    yield _faster("The study", sides.whole(old), sides.whole(new), 5)
-    yield _faster("Its solve", old.solve, new.solve, 5)
-    yield _gaps("Its solve", old, new)
+def _comparisons(release: Path) -> Iterator[Row]:
+    """The release runs every fourth price and every fifth beta, since each of its jobs takes as long."""
+    with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as new:
+        few = ("cost.cb=range(20,120,8)", "infection.beta=range(0.01,0.405,0.05)")
+        many = ("cost.cb=range(20,120,2)", "infection.beta=range(0.01,0.405,0.01)")
+        before = _serial(*_COMPARISONS, *few, python=release, folder=Path(old)).wall
+        now = _serial(*_COMPARISONS, *many, _NO_FOLDERS, folder=Path(new)).wall
+        theirs = _recommended_costs(Path(old))
+        ours = _recommended_costs(Path(new))
+        files = sum(path.is_file() for path in Path(new).rglob("*"))
+    yield _faster(f"A job among {len(ours):,} comparisons", before / len(theirs), now / len(ours), 40)
+    worst = max(abs(ours[job] / cost - 1) for job, cost in theirs.items())
+    yield Row(f"Their costs, in {len(theirs)} jobs", f"within {worst:.0e}", "5e-4", worst <= 5e-4)
+    yield Row("Their files", str(files), "under 100", files < 100)
 
 
-def _compare(sides: Sides) -> Iterator[Row]:
-    old, new = sides.old_system(), sides.new_system("task=compare")
-    yield _faster("`task=compare`, against the study", sides.whole(old), sides.whole(new), 15)
-    if sides.preset == _RELEASED_PRESET:
-        pairs = zip(old.summary["schedule"], new.summary["schedule"], strict=True)
-        worst = max(abs(ours["discounted_cost"] / theirs["discounted_cost"] - 1) for theirs, ours in pairs)
-        yield Row("Each group's cost", "", "", f"within {worst:.0e}", "5e-4", worst <= 5e-4)
+def _recommended_costs(folder: Path) -> dict[tuple[float, float], float]:
+    rows = pq.read_table(folder / "sweep.parquet").to_pylist()
+    return {(row["cost.cb"], round(row["infection.beta"], 6)): row["schedule_cost"] for row in rows}
 
 
-def _on_system(work: str, target: float, settings: tuple[str, ...], sides: Sides) -> Iterator[Row]:
-    old, new = sides.old_system(*settings), sides.new_system(*settings)
-    yield _faster(work, sides.whole(old), sides.whole(new), target)
-    if "task=sensitivity" not in settings:
-        yield _gaps(work, old, new)
+def _large_groups(release: Path) -> Iterator[Row]:
+    settings = (*_SYSTEM, "task=solve", "facility.scale=5")
+    before = _serial(*settings, python=release)
+    now = _serial(*settings)
+    yield _faster("The solve of the clinical system, at five times its size", before.solve, now.solve, 5)
+    gap = now.summary["gap"]
+    yield Row("Its gap", f"{gap:.1e}", "proved, 1e-6", gap <= 1e-6 and now.summary["certified"])
 
 
-def _draw(clinic: str, target: float, sides: Sides) -> Iterator[Row]:
-    settings = (*_DRAWS_ALONE, f"clinic={clinic}")
-    old = (
-        sides.old_once(*settings, f"sensitivity.draws={_OLD_DRAWS}").summary["seconds"]["draws"] / _OLD_DRAWS
-    )
-    new = (
-        sides.new(*settings, f"sensitivity.draws={_NEW_DRAWS}", _NO_OPTIMUM).summary["seconds"]["draws"]
-        / _NEW_DRAWS
-    )
-    yield _faster(f"A draw of the paper's hospital, `clinic={clinic}`", 1000 * old, 1000 * new, target, "ms")
-
-
-def _many_draws(sides: Sides) -> Iterator[Row]:
-    few, many = (
-        sides.new(*_DRAWS_ALONE, _NO_OPTIMUM, "clinic=fixed", f"sensitivity.draws={count}", memory=True)
-        for count in (10_000, 100_000)
-    )
-    ratio = many.summary["seconds"]["draws"] / few.summary["seconds"]["draws"]
-    growth = f"draws take {ratio:.1f} times those of 10,000"
-    yield Row("100,000 draws", "", f"{sides.whole(many):.3g} s", growth, "linear", ratio <= 10 * _NOISE)
-    yield Row("Their memory", "", f"{many.largest:,.0f} MB", "", "under 2 GB", many.largest < 2000)
-
-
-def _paper(sides: Sides) -> Iterator[Row]:
-    old, new = zip(*((sides.old(), sides.new()) for _ in range(_PAPER_REPEATS)), strict=True)
-    for work, seconds in (("The paper's hospital", sides.whole), ("Its solve", lambda each: each.solve)):
-        yield _faster(work, statistics.median(map(seconds, old)), statistics.median(map(seconds, new)), 1)
-
-
-ROWS: dict[str, Callable[[Sides], Iterator[Row]]] = {
-    "study": _study,
-    "compare": _compare,
-    "limits": partial(_on_system, "A solve under a limit", 5, ("task=solve", "limits.undetected=10")),
-    "frontier": partial(_on_system, "Five frontier points", 5, ("task=frontier", "frontier.points=5")),
-    "draw_fixed": partial(_draw, "fixed", 100),
-    "draw_queue": partial(_draw, "queue", 30),
-    "sensitivity": partial(_on_system, "The default sensitivity", 8, ("task=sensitivity",)),
-    "many_draws": _many_draws,
-    "paper": _paper,
+ROWS: dict[str, Callable[[Path], Iterator[Row]]] = {
+    "study": partial(_same_command, "The study of the paper's hospital", 2, ()),
+    "system": partial(_same_command, "The study of the clinical system", 2, _SYSTEM),
+    "large": _large_groups,
+    "mission": partial(
+        _same_command, "`-m cost.cu=1000,5000`, on Ray", 1.5, ("-m", "cost.cu=1000,5000", "engine=ray")
+    ),
+    "prices": _price_curve,
+    "comparisons": _comparisons,
+    "frontier": partial(_same_command, "Eight frontier points", 2, ("task=frontier", "frontier.points=8")),
+    "two_jobs": partial(_same_command, "A sweep of two solves", 1, ("-m", "task=solve", "cost.cu=1000,5000")),
+    "beta": partial(
+        _same_command,
+        "Five solves along `infection.beta`",
+        1,
+        ("-m", "task=solve", "infection.beta=range(0.1,0.55,0.1)"),
+    ),
 }
 
 
@@ -167,26 +121,13 @@ def main() -> int:
     parser.add_argument(
         "--release", type=Path, help=f"an environment with {RELEASE}; else one is made in outputs/"
     )
-    parser.add_argument("--preset", default=_RELEASED_PRESET, help="this checkout's, for examples/system.csv")
-    parser.add_argument("--cpu-time", action="store_true", help="measure CPU time, on a busy machine")
-    parser.add_argument("--keep", type=Path, help="a folder that saves the release's slow runs for next time")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.rows if name not in ROWS]:
         parser.error(f"there is no row {unknown[0]!r}. Choose from {', '.join(ROWS)}")
     python = (arguments.release or _installed_release()).absolute() / "bin" / "python"
     if not python.exists():
         parser.error(f"--release must be a virtual environment, but there is no {python}")
-
-    are_met = []
-    show("Work", RELEASE, "Now", "Result", "Target", "Met")
-    print("|---" * 6 + "|")
-    with tempfile.TemporaryDirectory() as scratch:
-        sides = Sides(python, arguments.preset, arguments.cpu_time, arguments.keep or Path(scratch))
-        for name in arguments.rows or ROWS:
-            for row in ROWS[name](sides):
-                show(*row[:-1], "yes" if row.is_met else "no")
-                are_met.append(row.is_met)
-    return 0 if all(are_met) else 1
+    return show_rows(row for name in arguments.rows or ROWS for row in ROWS[name](python))
 
 
 if __name__ == "__main__":

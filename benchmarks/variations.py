@@ -21,7 +21,7 @@ _CASES = (
 
 
 def _solved(*settings: str) -> Measured:
-    return tbdist(*SOLVE, "engine=serial", *settings, memory=True, cpu_clock=True)
+    return tbdist(*SOLVE, "engine=serial", *settings, memory=True)
 
 
 def main() -> None:

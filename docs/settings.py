@@ -1,7 +1,11 @@
 """Makes the page of settings. Its tables come from the keys' own descriptions, defaults and rules."""
 
+from collections.abc import Mapping
+from dataclasses import fields
+
 from docs.rendering import render
 from tbdist.experiment.settings import CHOICES, Key
+from tbdist.model.named_tests import NamedTest
 from tbdist.model.validation import InvalidValueError
 from tbdist.tasks.running import KEYS
 from tbdist.tasks.sweep.jobs import as_typed
@@ -30,18 +34,31 @@ def _rule(key: Key) -> str:
     return rule
 
 
+def _table_of(keys: Mapping[str, Key]) -> str:
+    rows = (
+        f"| `{name}` | {_default(key)} | {key.description.meaning} | {_rule(key)} |"
+        for name, key in keys.items()
+    )
+    return "\n".join([*_HEADER, *rows])
+
+
 def _table(*sections: str) -> str:
     """Returns a Markdown table of the keys in these sections."""
-    lines = list(_HEADER)
+    keys = {}
     for section in sections:
         names = [name for name in KEYS.listed if name.partition(".")[0] == section]
         for name in sorted(names, key=lambda name: name != section):
             if name not in _SHOWN_AS_CHOICES:
-                key = KEYS.listed[name]
-                lines.append(f"| `{name}` | {_default(key)} | {key.description.meaning} | {_rule(key)} |")
-    return "\n".join(lines)
+                keys[name] = KEYS.listed[name]
+    return _table_of(keys)
+
+
+def _test_table() -> str:
+    """Returns the same for the keys of a named test."""
+    names = [f"tests.NAME.{field.name}" for field in fields(NamedTest)]
+    return _table_of({name: KEYS.find(name) for name in names})
 
 
 def page() -> str:
     """Returns settings.md."""
-    return render("settings.md", table=_table)
+    return render("settings.md", table=_table, test_table=_test_table)

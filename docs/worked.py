@@ -16,7 +16,7 @@ from unittest import mock
 from docs.rendering import DOCS
 from tbdist.cli.app import run
 
-PAGES = ("director.md", "analyst.md")
+PAGES = ("director.md", "analyst.md", "hospital.md")
 _STEP = re.compile(r"```(sh|python)\n((?:(?!```).*\n)*)```\n(\n```text\n(?:(?!```).*\n)*```\n)?")
 _PROGRESS = re.compile(r"^[A-Z][\w ]*: [\d,]+/[\d,]+.*\n", re.MULTILINE)
 

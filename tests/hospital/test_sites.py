@@ -115,7 +115,8 @@ def test_a_study_gives_each_sites_figures_and_page(system):
     assert schedule["group"] == ["North: nurses", "office", "St. Mary: nurses", "doctors"]
     links = set(re.findall(r'href="(site_\d+.html)"', (ran.folder / "report.html").read_text()))
     north, mary = ((ran.folder / link).read_text() for link in sorted(links))
-    assert "office" in north and "doctors" not in north
+    assert "office" in north
+    assert "doctors" not in north
     assert "doctors" in mary
     loaded = tbdist.load_run(ran.folder)
     assert loaded.facility.setting("sites.North.cost.cb") == 20

@@ -2,8 +2,8 @@
 
 Let τ be the first year whose unclipped state (y, u) lies outside the window, and ρ the larger of |ŷ| and |û| there,
 with the window scaled to [−1, 1]². `escape_weight` bounds E[γ^τ · ρ^d] under every policy. Until τ the risk lies
-between the base risk and that of the window's highest share. So each person's chance of counting towards a side is at
-most that at the worse of the two, under the worst test, and Chernoff's bound applies to the sum.
+between the base risk and that of the window's highest share. That bounds each person's chance of counting towards
+a side, whatever the policy, and Chernoff's bound applies to the sum. docs/method.md has the argument.
 """
 
 import math

@@ -31,7 +31,6 @@ from tbdist.reports.formats import (
     PRECISE_NUMBER,
     TEXT,
     Format,
-    Significant,
     stated_format,
 )
 from tbdist.reports.settings import Setting
@@ -113,15 +112,14 @@ _BREAK_EVEN_COLUMNS = (
     *record_columns(Schedule, "above_"),
 )
 _TERMINAL_RESULTS = (
-    "objective",
-    "schedule_cost",
-    "beta",
-    "least_cost",
-    "least_missed",
-    "saving",
-    "groups_to_test",
+    Column("objective_per_year", "optimal policy's total cost per year", MONEY),
+    Column("schedule_cost_per_year", "recommendation's total cost per year", MONEY),
+    *(
+        replace(column, header=column.header.lower())
+        for column in JOB_COLUMNS
+        if column.key in ("beta", "least_cost", "saving", "groups_to_test")
+    ),
 )
-_TERMINAL_FIGURE = Format(Unit.NUMBER, Significant(6))
 
 
 def _job_row(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -383,10 +381,10 @@ class SweepResult:
     def __repr__(self) -> str:
         """Returns what the command ends with: the first jobs, and every failure."""
         columns = [Column(key, key) for key in (*(axis.name for axis in self.jobs.axes), "status")]
-        for column in JOB_COLUMNS:
-            if column.key in _TERMINAL_RESULTS and any(row.get(column.key) is not None for row in self.rows):
-                format = _TERMINAL_FIGURE if column.format.kind is float else column.format
-                columns.append(Column(column.key, column.key, format))
+        given = {key for row in self.rows for key, value in row.items() if value is not None}
+        if "gap" not in given:
+            given.discard("objective_per_year")  # that of task=compare is no optimum
+        columns += [column for column in _TERMINAL_RESULTS if column.key in given]
         rows = []
         for job, row in enumerate(self.rows):
             typed = {name: as_typed(value) for name, value in self.jobs.values(job).items()}

@@ -12,6 +12,7 @@ from tbdist.experiment.jobs import JOBS, Outcome, SweepOptions, already_finished
 from tbdist.experiment.settings import section
 from tbdist.parallel.runtime import Runtime
 from tbdist.parallel.workers import Failure
+from tbdist.reports import console
 from tbdist.reports.page import HTML_FILE, WORKBOOK_FILE
 from tbdist.reports.writing import written_for
 from tbdist.storage.fingerprint import fingerprint
@@ -21,10 +22,12 @@ from tbdist.storage.journal import Journal
 from tbdist.storage.store import Store
 from tbdist.tasks.sweep.break_evens import break_even_prices
 from tbdist.tasks.sweep.check import CheckedJobs, check_jobs
+from tbdist.tasks.sweep.cube import Cube
 from tbdist.tasks.sweep.jobs import SweepJobs
 from tbdist.tasks.sweep.left_out import left_out_notes
 from tbdist.tasks.sweep.result import TABLES, JobResult, SweepResult
 from tbdist.tasks.sweep.solves import KINDS, GroupSolve, SharedSolver
+from tbdist.tasks.sweep.words import advice_paragraphs
 from tbdist.tasks.sweep.worker import Job, SharedFit, run_alone, run_batch, run_fit
 
 MANY_FOLDERS = 500
@@ -219,6 +222,10 @@ def run_sweep(jobs: SweepJobs, runtime: Runtime) -> Outcome:
 
     from tbdist.tasks.sweep.report import sweep_page  # the workers do not need it
 
-    with written_for(jobs.recipe(0).experiment().facility):
+    facility = jobs.recipe(0).experiment().facility
+    with written_for(facility):
         files = {f"{name}.parquet": parquet_bytes([table]) for name, table in result.tables().items()}
-        return Outcome(result.summary(), files | sweep_page(result).files(), repr(result), result.exit_status)
+        text = console.sections(
+            repr(result), console.paragraph(*advice_paragraphs(Cube(result), facility.catalogue))
+        )
+        return Outcome(result.summary(), files | sweep_page(result).files(), text, result.exit_status)

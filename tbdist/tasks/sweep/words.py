@@ -42,7 +42,7 @@ def held_words(cube: Cube, *axes: int) -> str:
 
 def _changes_words(moves: str, told: Sequence[str], count: int) -> str:
     times = "once" if count == 1 else f"{count} times"
-    rest = "The other changes are listed below." if count > len(told) else ""
+    rest = "The report lists the other changes." if count > len(told) else ""
     return sentences(f"{moves}, the advice changes {times}.", *told, rest)
 
 
