@@ -18,7 +18,7 @@ from tbdist.cli.app import run
 
 PAGES = ("director.md", "analyst.md", "hospital.md")
 _STEP = re.compile(r"```(sh|python)\n((?:(?!```).*\n)*)```\n(\n```text\n(?:(?!```).*\n)*```\n)?")
-_PROGRESS = re.compile(r"^[A-Z][\w ]*: [\d,]+/[\d,]+.*\n", re.MULTILINE)
+_PROGRESS = re.compile(r"^[A-Z][\w -]*: [\d,]+/[\d,]+.*\n", re.MULTILINE)
 
 
 def _command(line: str, folder: Path) -> str:

@@ -302,7 +302,7 @@ def _wait_hours(
     reach = np.sqrt(skew**2 / 4 + variance)
     from_shape = np.abs(convexity - _convexity(batch, visits, variance, skew / 2 - reach, skew / 2 + reach))
     # The hires' variance is exact. The staff's is a mean over the years, which a trend also skews.
-    doubt = 0.05 + (0.3 * from_staff + 2.3 * from_trend) / (variance + _TINY)
+    doubt = 0.1 + (0.3 * from_staff + 2.3 * from_trend) / (variance + _TINY)
     hours = weight * (at_mean + convexity)
     error = weight * (2 * from_shape + doubt * np.abs(convexity))
     return np.moveaxis(hours, 0, -1), np.moveaxis(error, 0, -1)

@@ -10,11 +10,12 @@ from tbdist.model.policies import GroupPolicy, Schedule
 from tbdist.solver.dp import spaces
 from tbdist.solver.dp.evaluate import on_polynomial_grid, policy_on_grid
 from tbdist.solver.dp.grid import DenseSpace, Grid
-from tbdist.solver.dp.window import horizon, is_tiny, most_people, stated_window, tight_window
+from tbdist.solver.dp.window import horizon, is_tiny, stated_window, tight_window
 
 _POLYNOMIALS_AGREE = 1e-4
-_MOST_EXACT_NODES = 450
-_MOST_EXACT_PEOPLE = 48
+_UNLIKELY = 5e-5
+"""Clipping a group with this yearly chance errs less than interpolating between a few people does."""
+_MOST_EXACT_STATES = 800
 
 
 def schedule_grid(model: GroupModel) -> DenseSpace:
@@ -36,9 +37,10 @@ def grid_for(model: GroupModel) -> Grid:
     window = stated_window(model.dynamics, years)
     if not is_tiny(window):
         window = tight_window(model.dynamics, years)
-    staff, _, undetected = window.shape
-    if staff * undetected <= _MOST_EXACT_NODES and most_people(window) <= _MOST_EXACT_PEOPLE:
-        return spaces.every_state_grid(model.dynamics, window)
+    if not is_tiny(window):
+        likely = tight_window(model.dynamics, years, _UNLIKELY)
+        if likely.states <= _MOST_EXACT_STATES and is_tiny(likely):
+            window = likely
     return spaces.smooth_grid(model.dynamics, window)
 
 

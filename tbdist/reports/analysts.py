@@ -64,7 +64,7 @@ def _prices(facility: Facility, inputs: Sequence[Input]) -> str:
         text = "Price year: not stated by the sources."
     text = f"Currency: {currency().full_name}. {text}"
     if facility.currency.per_dollar:
-        text += f" The presets' US dollars are converted at {facility.currency.rate:,.10g} to the dollar."
+        text += f" The presets' money is converted from USD, at {facility.currency.rate:,.10g} to one."
     stated = {entry.name for entry in inputs if entry.origin == USER}
     if any(Setting.of(name).description.is_money for name in stated):
         text += " Your own prices and wages are taken as you gave them."

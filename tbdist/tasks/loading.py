@@ -109,7 +109,7 @@ def load_run(folder: str | os.PathLike[str]) -> Solution | SavedRun:
     path = Path(folder)
     recover(path)
     summary = own_summary(path)
-    if summary is None or POLICIES in summary["files"] or "task" not in summary:
+    if summary is None or POLICIES in summary["files"] or summary.get("task") in (None, "solve", "study"):
         return Solution.of(read_optimum(path))
     _refuse_damage(path, summary, [])
     return SavedRun(path, summary)

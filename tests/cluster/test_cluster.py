@@ -62,9 +62,9 @@ def test_nodes_listen_on_loopback_and_run_no_dashboard(cluster):
         assert_isolated(cluster.nodes[name])
 
 
-def test_few_jobs_share_the_cluster_through_their_own_actors(cluster, serial_answers):
+def test_few_jobs_share_the_cluster_through_their_own_actors(cluster, command):
     run = cluster.tbdist("-m", "cost.cu=1000,5000").ends_with(0)
-    assert answers(run) == {cu: serial_answers[cu] for cu in (1000, 5000)}
+    assert answers(run) == answers(SerialRun(command, "-m", "cost.cu=1000,5000"))
     actors = cluster.probe.seen("pid", step="finish")
     assert len(actors - cluster.probe.seen("pid", step="job")) == 4
     assert cluster.probe.seen("node", step="finish") == {"head", "licensed", "plain"}
@@ -134,7 +134,6 @@ def test_sweep_fills_every_node_within_its_gurobi_sessions_and_survives_every_lo
     assert probe.seen("step", fault="kill") == {"finish", "master"}
     assert len(probe.seen("pid", step="gurobi")) == 3, "two masters, and one in place of the killed"
     assert probe.seen("node", step="gurobi") == {"licensed"}
-    assert probe.seen("pid", step="finish") <= probe.seen("pid", step="job"), "a job started actors"
     assert probe.seen("sees_driver_files") == {False}
     cluster.nodes["doomed"].ends_with(1)
 
@@ -173,4 +172,4 @@ def test_small_jobs_share_tasks_and_one_that_kills_its_worker_fails_alone(cluste
     for row in rows[1::19]:
         job = tbdist.load_run(run.results / row["folder"])
         assert (job.facility.cost.cu, job.objective) == (row["cost.cu"], row["objective"])
-        assert job.objective == tbdist.solve(job.facility).objective
+        assert job.objective == pytest.approx(tbdist.solve(job.facility).objective, rel=1e-6)

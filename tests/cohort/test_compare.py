@@ -52,7 +52,7 @@ def test_the_command_needs_no_ray_and_agrees_with_the_study(command):
     years = pq.read_table(quick.folder / "by_year.parquet").to_pylist()
     ward = [row["skin_tests"] for row in years if (row["policy"], row["group"]) == ("biennial", "ward")]
     assert [count > 0 for count in ward] == [False, True, False]
-    assert "Recommendation" in (quick.folder / "report.html").read_text()
+    assert "What to do" in (quick.folder / "report.html").read_text()
 
 
 def test_limits_that_no_schedule_meets_exit_with_3_and_still_give_the_page(command):

@@ -166,14 +166,26 @@ def test_inputs_are_known_by_path_on_a_drive_without_inode_numbers(command, earl
     assert command(*SOLVE, "facility.file=o/groups_used.csv", "facility.scale=2").status == 0
     after = contents("o")
     assert after.pop("groups_used.csv") == before["groups_used.csv"]
-    assert after.keys() == {"summary.json", "groups_used_new.csv", "policy.parquet", "rules.parquet"}
+    assert after.keys() == {
+        "summary.json",
+        "groups_used_new.csv",
+        "policy.parquet",
+        "rules.parquet",
+        "replay.json",
+    }
 
 
 @pytest.mark.parametrize("release", ["format_1", "format_2"])
 def test_a_folder_of_an_earlier_release_is_ours(command, tmp_path, release):
     shutil.copytree(FORMAT_1.with_name(release) / "mixed", tmp_path / "o", copy_function=shutil.copyfile)
     assert command(*SOLVE).status == 0
-    assert set(contents("o")) == {"summary.json", "groups_used.csv", "policy.parquet", "rules.parquet"}
+    assert set(contents("o")) == {
+        "summary.json",
+        "groups_used.csv",
+        "policy.parquet",
+        "rules.parquet",
+        "replay.json",
+    }
 
 
 def test_a_file_of_the_last_release_that_was_edited_since_is_kept(command, tmp_path):

@@ -80,7 +80,10 @@ def test_a_page_opens_offline_fits_a_phone_and_keeps_names_as_text(ran, phone, r
     phone.on("request", lambda request: requests.append(request.url))
     phone.goto((folder / "report.html").as_uri())
     assert [url for url in requests if not url.startswith("data:")] == [phone.url]
-    assert phone.locator("script").count() == (2 if run in ("study", "compare", "no_schedule") else 0)
+    assert phone.locator("script:not([type])").count() == (
+        2 if run in ("study", "compare", "no_schedule") else 1
+    )
+    phone.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
     text = phone.locator("body").text_content()
     assert all(name in text for name in SHOWN_NAMES)
     assert "exposure" in text
@@ -96,12 +99,54 @@ def test_a_page_opens_offline_fits_a_phone_and_keeps_names_as_text(ran, phone, r
     assert all(ElementTree.fromstring(plot).tag.endswith("svg") for plot in plots)
     tables = phone.locator(".table").count()
     assert len(list((folder / "tables").iterdir())) >= tables > 0
-    assert len(openpyxl.load_workbook(folder / "report.xlsx", read_only=True).sheetnames) == tables + 1
+    assert (
+        len(openpyxl.load_workbook(folder / "report.xlsx", read_only=True).sheetnames)
+        == tables + len(plots) + 1
+    )
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_every_plot_gives_its_values_to_the_keyboard_and_the_pointer(ran, phone, run):
+    phone.goto((ran(run).folder / "report.html").as_uri())
+    phone.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    for figure in phone.locator("figure").all():
+        plot = figure.locator(".plot")
+        plot.press("End")
+        assert re.search(r": .*\d", figure.locator("output").inner_text())
+        figure.locator("output").evaluate("output => output.textContent = ''")
+        plot.click()
+        assert re.search(r": .*\d", figure.locator("output").inner_text())
+
+
+def test_a_sweep_and_its_jobs_lead_to_each_other(ran, phone):
+    sweep = (ran("sweep").folder / "report.html").as_uri()
+    phone.goto(sweep)
+    phone.locator("#jobs a").last.click()
+    assert "the job with cost.cu=9000, infection.beta=0.2" in phone.locator(".subtitle").inner_text()
+    phone.get_by_role("link", name="a sweep").click()
+    assert phone.url == sweep
+
+
+def test_the_contents_open_a_folded_section(ran, phone):
+    phone.goto((ran("compare").folder / "report.html").as_uri())
+    assert not phone.locator("#what-if-results").is_visible()
+    phone.get_by_role("link", name="What if?").press("Enter")
+    phone.locator("#what-if-results").wait_for(timeout=5000)
+
+
+def test_the_first_sheet_names_no_setting_and_says_what_follows_from_a_rule(ran):
+    sheet = text_of(ran("study"), r'<div class="lead">(.*?)<div class="sheet-end">')
+    assert re.search(r"Next year that takes EUR [\d,.]+ in cash", sheet)
+    assert "Look again if" in sheet
+    assert not re.search(r"max_interval|\b(limits|cost|current)\.\w", sheet)
+    assert all(
+        row["basis"].startswith(("Your", "The figures")) for row in table_of(ran("study"), "what_to_do")
+    )
 
 
 def test_a_study_leads_with_its_advice_and_saves_names_as_text(ran):
     headings = headings_of(ran("study"))
-    assert headings[:2] == ["Recommendation", "The schedule"]
+    assert headings[:2] == ["Why", "The budget, year by year"]
     assert headings[-2:] == ["Inputs", "What this model leaves out"]
     with (ran("study").folder / "schedule.csv").open(encoding="utf-8-sig") as file:
         assert [row["group"] for row in csv.DictReader(file)] == [NAMES[0], "'" + NAMES[1]]
@@ -114,7 +159,7 @@ def test_a_page_says_what_it_compares_with_and_on_what_terms(ran, run):
     assert "current policy is assumed to be a two-step skin test at hire, then a skin test every year" in text
     for words in ("BCG vaccine", "Perspective: the hospital's", "Time horizon", "Discount rate: 3."):
         assert words in text
-    assert ("Price year: euros of 2020" in text) == (run == "compare")
+    assert ("Price year: 2020" in text) == (run == "compare")
     items = {
         item["topic"]: re.findall("“(.*?)”", item["where"]) for item in table_of(ran(run), "cheers_2022")
     }

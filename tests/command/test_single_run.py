@@ -164,6 +164,7 @@ def test_a_new_run_replaces_the_last_and_leaves_the_users_files(command, tmp_pat
         "groups_used.csv",
         "groups_used_new.csv",
         "policy.parquet",
+        "replay.json",
         "rules.parquet",
         "summary.json",
     }

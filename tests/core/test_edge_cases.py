@@ -143,7 +143,7 @@ def test_allowed_tests_bind_the_optimum():
         (lambda: Group("a", 2.5, 30), "headcount is 2.5, but must be a whole number"),
         (lambda: Group("a", 5, 30, leave=15), "leave is 15, but must be a number from 0 to 1; 15% is 0.15"),
         (lambda: Group("a", 5, 30, max_current=4), "must not exceed max_current"),
-        (lambda: Group("a", 5, 30, allowed_tests="none"), "every hire takes a test"),
+        (lambda: Group("a", 5, 30, allowed_tests="none"), "allowed_tests is 'none', but must name skin"),
         (lambda: Group("a", 2_000_000, 30), "from 0 to 1,000,000"),
         (lambda: Facility([Group("a", 5, 30)] * 2), "each name must be unique"),
         (lambda: Facility([Group(str(k), 5, 30) for k in range(5001)]), "5,001 groups"),

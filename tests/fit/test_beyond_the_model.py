@@ -154,7 +154,7 @@ def test_records_give_the_fit_of_their_counts_and_nothing_personal(command, tmp_
     )
     ran = command(*given, "history.file=records.csv")
     assert ran.status == 0
-    assert "It holds small counts" in ran.out
+    assert "Some are small, so guard it" in ran.out
     assert "positive blood tests are repeated with a blood test" in ran.out
     for text in (ran.out, ran.err, *everything_in(ran.folder)):
         assert not re.search(r"Zyxwell|Q70\d{4}|201[5-8]-\d\d-\d\d", text)

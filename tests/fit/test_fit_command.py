@@ -44,7 +44,7 @@ def test_its_files_feed_the_other_tasks(command):
     ran = command("task=fit", *GIVEN)
     groups = ran.summary["fit"]["groups"]
     assert ran.status == 0
-    assert "Keep" in ran.out
+    assert re.search(r"(Keep|Switch).*test every", ran.out)
     assert "Stop" in ran.out
     assert [bool(group["schedule"]["every"]) for group in groups] == [True, False]
     means = [group.base_risk for group in tbdist.read_groups(ran.folder / "groups_fitted.csv").groups]

@@ -10,7 +10,6 @@ from logs import YEARLY, fit, rough_fit, rounds, units
 import tbdist
 from docs import counts
 from tbdist import FitOptions, History, LogRow, Schedule
-from tbdist.model.catalogue import Catalogue
 from tbdist.simulation.history import simulated_histories, simulated_history
 from tbdist.tasks.fit.likelihood import Likelihood
 from tbdist.tasks.fit.priors import Priors, logit
@@ -39,23 +38,20 @@ def test_the_chances_are_those_of_the_simulation(today, infectious_share):
             assert (np.abs(seen - expected) < 4 * np.sqrt(expected) + 0.01 * expected).all()
 
 
-def test_the_likelihood_takes_any_number_of_tests_in_any_order(monkeypatch):
+def test_the_likelihood_is_unchanged_by_a_test_that_the_log_does_not_have():
     today = Schedule("skin", "blood", 2)
     log = simulated_history(units(500, base_risk=0.02, exposure_rate=0.05), today, 4, 0)
 
-    def log_likelihood():
-        facility = units(500)
+    def log_likelihood(**tests):
+        facility = replace(units(500), tests=tests)
         inputs = centres(facility, log)
         likelihood = Likelihood(facility, log, [today])
         expectation = likelihood.expectation(inputs)
         next_round = likelihood.next_round(inputs, expectation.shares, ["skin"])
         return likelihood.log(expectation).item(), next_round.confirmed.item()
 
-    usual = log_likelihood()
-    skin, blood = units(500).catalogue.tests
-    unused = replace(skin, name="unused", fp_key="attendance", fn_key="patient_contact")
-    monkeypatch.setattr(Catalogue, "built_in", lambda *confirming: Catalogue((blood, unused, skin)))
-    assert log_likelihood() == pytest.approx(usual, rel=1e-12)
+    unused = tbdist.NamedTest("skin", fp=0.3)
+    assert log_likelihood(unused=unused) == pytest.approx(log_likelihood(), rel=1e-12)
 
 
 def test_hires_who_take_no_test_bring_all_their_infections_to_the_first_round():

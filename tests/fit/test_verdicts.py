@@ -124,7 +124,7 @@ def test_tests_that_a_rule_requires_are_not_said_to_pay(tmp_path):
             "require routine tests in unit0 and unit1. By your log, routine tests pay in no other group"
             in text
         )
-        assert "Keep, less often" in text
+        assert "Switch: skin test every 2 years" in text
         assert "over 99%" not in text
     assert "your rule" in str(tbdist.compare(result.facility))
 

@@ -17,9 +17,19 @@ LOG = "group,year,reason,test,tested,positive\n" + "".join(
 OWN = ("facility=clinical", "facility.file=in/groups.csv", "engine=serial", "cost.cb=50")
 TASKS = {
     "study": ("simulation.replications=4", "limits.undetected=150%"),
-    "compare": ("tests.spot.like=blood", "tests.spot.price=20", "currency.code=EUR", "currency.per_usd=0.9"),
-    "fit": ("history.file=in/log.csv", "fit.draws=64", "fit.max_steps=50"),
-    "sensitivity": ("sensitivity.draws=8",),
+    "compare": (
+        "tests.spot.like=blood",
+        "tests.spot.price=20",
+        "currency.code=EUR",
+        "currency.per_dollar=0.9",
+    ),
+    "fit": ("history.file=in/log.csv", "fit.draws=64"),
+    "sensitivity": (
+        "sensitivity.draws=8",
+        "sensitivity.steps=1",
+        "sensitivity.checks=1",
+        "sensitivity.optimal=0",
+    ),
 }
 
 
@@ -108,7 +118,7 @@ def test_a_run_of_format_2_is_replayed(command, sample):
     assert ran.summary["objective"] == pytest.approx(tbdist.load_run(FORMAT_2 / sample).objective, rel=1e-4)
 
 
-@pytest.mark.parametrize("task", ["solve", "evaluate", "compare", "calibrate", "frontier"])
+@pytest.mark.parametrize("task", ["solve", "compare", "calibrate", "frontier"])
 def test_load_run_opens_the_folder_of_every_task(command, task):
     ran = command(
         f"task={task}", f"facility.file={SMALL_CSV}", "clinic=fixed", "engine=serial", "frontier.points=3"

@@ -111,7 +111,7 @@ def test_a_study_gives_each_sites_figures_and_page(system):
     for path in ran.folder.rglob("*.parquet"):
         names = pq.read_schema(path).names
         assert "group" not in names or "site" in names, path
-    schedule = pq.read_table(ran.folder / "schedule.parquet").to_pydict()
+    schedule = pq.read_table(ran.folder / "tables/schedule.parquet").to_pydict()
     assert schedule["group"] == ["North: nurses", "office", "St. Mary: nurses", "doctors"]
     links = set(re.findall(r'href="(site_\d+.html)"', (ran.folder / "report.html").read_text()))
     north, mary = ((ran.folder / link).read_text() for link in sorted(links))
@@ -128,8 +128,8 @@ def test_a_study_gives_each_sites_figures_and_page(system):
 def test_the_groups_of_a_site_can_share_a_schedule(system):
     ran = system("task=compare", "schedules.shared=site", "sites.North.cost.cu=50000")
     by_site = {}
-    for row in pq.read_table(ran.folder / "schedule.parquet").to_pylist():
-        by_site.setdefault(row["site"], set()).add((row["hire_test"], row["staff_test"], row["every"]))
+    for row in pq.read_table(ran.folder / "tables/schedule.parquet").to_pylist():
+        by_site.setdefault(row["site"], set()).add((row["hires"], row["staff"]))
     assert [len(schedules) for schedules in by_site.values()] == [1, 1]
     assert by_site["North"] != by_site["St. Mary"]
 
@@ -137,17 +137,24 @@ def test_the_groups_of_a_site_can_share_a_schedule(system):
 @pytest.mark.parametrize(
     "task",
     [
-        ("task=evaluate",),
         ("task=calibrate",),
         ("task=frontier", "frontier.points=3"),
-        ("task=sensitivity", "sensitivity.draws=8"),
+        (
+            "task=sensitivity",
+            "sensitivity.draws=8",
+            "sensitivity.steps=1",
+            "sensitivity.checks=1",
+            "sensitivity.maps=[]",
+        ),
         ("-m", "task=compare", "sites.North.cost.cb=10,90"),
     ],
     ids=" ".join,
 )
 def test_every_task_takes_sites(command, tmp_path, task):
     (tmp_path / "system.csv").write_text(ROWS)
-    ran = command(*task, *SYSTEM, "sites.all.limits.budget=5000", "sites.North.clinic.staff=2")
+    ran = command(
+        *task, *SYSTEM, "sites.all.limits.budget=50000", "sites.North.clinic.staff=2", "facility.scale=10"
+    )
     assert ran.status == 0, ran.err
     assert tbdist.load_run(ran.folder).tables()
 

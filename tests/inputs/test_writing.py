@@ -88,5 +88,8 @@ def test_the_template_and_the_options_describe_every_input(tmp_path):
     write_template(tmp_path / "groups.csv")
     text = (tmp_path / "groups.csv").read_text()
     assert all(description.meaning.replace(",", "") in text for description in COLUMNS.values())
+    from_other_sections = ("named_tests", "currency")
     for kind in (FacilityOptions, HistoryOptions):
-        assert list(descriptions(kind)) == [spec.name for spec in fields(kind)]
+        assert list(descriptions(kind)) == [
+            spec.name for spec in fields(kind) if spec.name not in from_other_sections
+        ]

@@ -99,7 +99,7 @@ def _collect(value, found):
     if type(value).__module__.startswith("tbdist"):
         members = _members(type(value))
         found.setdefault(type(value).__name__, members)
-        stored = getattr(value, "_fields", None) or vars(value)
+        stored = getattr(value, "_fields", None) or getattr(value, "__dict__", ())
         for name in (name for name in stored if name in members):
             _collect(getattr(value, name), found)
     elif isinstance(value, dict | list | tuple):

@@ -57,7 +57,9 @@ def own_figures(facility, plan):
     """Prices a plan at its own risks, with no search. Returns its tally per year and its discounted cost."""
     with Experiment(facility).evaluating(SCREENING) as evaluator:
         tallies = evaluator.tallies(plan)
-        return tbdist.Tally(*evaluator.per_year(tallies)[0]), evaluator.alone.costs(tallies).sum()
+        return tbdist.Tally.of(tallies[0].sum(axis=0) * (1 - facility.discount)), evaluator.alone.costs(
+            tallies
+        ).sum()
 
 
 def excess(facility, limits, plan):

@@ -38,7 +38,8 @@ def test_the_frontiers_page_answers_what_halving_costs_or_that_it_cannot_be_done
     ran = command("task=frontier", "frontier.points=4", "groups.all.blood_fn=0.01", *SERIAL_SMALL)
     half = table_of(ran, "goals")[-1]
     assert half["missed"] <= ran.summary["others"]["current"]["missed"] / 2
-    assert re.match(rf"Halving today's .* costs {re.escape(money(half['cost']))} a year", lead_of(ran))
+    extra = half["cost"] - table_of(ran, "goals")[-2]["cost"]
+    assert re.match(rf"Halving today's .* adds {re.escape(money(extra))} a year", lead_of(ran))
     assert [row["point"][10:] for row in table_of(ran, "points")][1:3] == [
         "(today's level)",
         "(half of today's)",
@@ -52,7 +53,7 @@ def test_a_sweep_tells_how_the_advice_changes_from_the_base_values(command):
     lead = lead_of(ran)
     assert "blood test (cost.cb) at $44, the nearest to its base value, $45" in lead
     assert "patients infected (infection.beta) at 10%, its base value" in lead
-    assert re.search(r"Between \$44 and \$400, hires switch to the skin test", lead)
+    assert re.search(r"At \$[\d.]+, hires switch to the skin test", lead)
     assert "Price of a blood test" in (ran.folder / "figures" / "setting_1.svg").read_text()
     assert (
         "Against the price of a blood test (cost.cb), with the share of patients infected (infection.beta) at 10%"

@@ -1,3 +1,4 @@
+import contextlib
 import shlex
 
 import pytest
@@ -26,6 +27,7 @@ def opened(browser):
         page.on("console", lambda message: problems.append(message.text))
         page.on("request", lambda r: r.url.startswith(("data:", address)) or problems.append(r.url))
         page.goto(address)
+        page.locator("summary", has_text="What if?").click()
         pages.append(page)
         return page
 
@@ -72,13 +74,16 @@ def assert_shows(shown, evaluation, tolerance=1e-3):
     assert {name: shown[name] for name in wanted} == pytest.approx(wanted, rel=tolerance)
 
 
-def rerun(command, page, arguments, tmp_path):
-    """The experiment that the settings on the page make."""
-    settings = page.locator("#what-if-settings").inner_text()
-    assert shlex.split(settings) == settings.split() == [shlex.quote(part) for part in settings.split()]
-    ran = command(*arguments, *settings.split())
-    assert ran.status == 0
-    return experiment_from(ran.summary["settings"], tmp_path, TASK_SECTIONS)
+def rerun(command, page, folder):
+    """The experiment that the command on the page makes, typed in the page's folder."""
+    line = page.locator("#what-if-settings").inner_text()
+    assert shlex.split(line) == line.split() == [shlex.quote(part) for part in line.split()]
+    report = (folder / "report.html").read_bytes()
+    with contextlib.chdir(folder):
+        ran = command(*line.split()[1:], "engine=serial")
+    assert ran.status == 0, ran.err
+    assert (folder / "report.html").read_bytes() == report
+    return experiment_from(ran.summary["settings"], folder, TASK_SECTIONS)
 
 
 @pytest.mark.parametrize(
@@ -107,7 +112,7 @@ def test_a_choice_gives_what_its_settings_evaluate_to(command, opened, tmp_path,
     for key, price in prices.items():
         page.locator(f"[name='{key}']").fill(str(price))
 
-    made = rerun(command, page, arguments, tmp_path)
+    made = rerun(command, page, ran.folder)
     wanted = [
         tbdist.Schedule("skin", "skin", 1),
         tbdist.Schedule("blood", "blood", 3),
@@ -160,9 +165,10 @@ def test_the_best_keeps_to_rules_and_a_choice_that_does_not_is_told(command, ope
     )
     page = opened(ran)
     assert column(page, 3)["total"] == pytest.approx(ran.summary["policies"]["schedule"]["cost_per_year"])
-    assert "breaks your rules" not in page.locator("#what-if").inner_text()
+    assert "breaks" not in page.locator("#what-if").inner_text()
     choose(page, "ward", current_staff="none")
-    assert "breaks your rules" in page.locator("#what-if").inner_text()
+    assert "It breaks your rule" in page.locator("#what-if-status").inner_text()
+    assert "Breaks your rule that groups share a schedule" in page.locator("#what-if-groups").inner_text()
     assert "policies.what_if_2." in page.locator("#what-if-settings").inner_text()
 
 
@@ -171,8 +177,8 @@ def test_limits_and_contact_say_what_is_not_exact(command, opened):
     page = opened(ran)
     text = page.locator("body").inner_text()
     assert "Groups infect each other here, so these figures are not exact" in text
-    assert "Your limits tie the groups together" in text
-    assert "The current policy, as you stated it" in text
+    assert "is found without your limits" in text
+    assert "as you stated it" in text
     assert page.locator("[data-row='limits.undetected'] td").all_inner_texts() == ["kept", "kept", "broken"]
     for k, name in ((1, "schedule"), (2, "current")):
         assert column(page, k)["total"] == pytest.approx(
@@ -183,6 +189,7 @@ def test_limits_and_contact_say_what_is_not_exact(command, opened):
 def test_without_scripts_the_page_reads_and_prints_every_row(small_run, opened):
     page = opened(small_run, java_script_enabled=False)
     assert "The controls need scripts" in page.locator("body").inner_text()
+    page.locator("summary", has_text="For analysts").click()
     folded = page.locator("#cheers_2022 tbody tr")
     assert (folded.count(), folded.last.is_visible()) == (28, False)
     page.emulate_media(media="print")
@@ -211,6 +218,7 @@ def test_the_controls_work_with_no_recommendation_and_a_current_policy_that_they
     assert page.locator("#what-if button").all_inner_texts() == [
         "Choose the best at these prices",
         "Reset the prices",
+        "Copy",
     ]
     assert column(page, 2)["total"] == pytest.approx(ran.summary["policies"]["current"]["cost_per_year"])
-    assert "It breaks a limit" in page.locator("#what-if-status").inner_text()
+    assert "It breaks your limit" in page.locator("#what-if-status").inner_text()

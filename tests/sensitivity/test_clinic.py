@@ -24,7 +24,8 @@ def todays_wait_hours(facility, key, values):
     options = SensitivityOptions("none", {key: {"range": [min(values), max(values)]}})
     space = setup_of(Experiment.of(facility, options))
     evaluator = space.evaluator(np.array(values, dtype=float)[:, None], tail=1e-9)
-    return evaluator.per_year(evaluator.tallies(space.experiment.today))[:, MEASURES["wait_hours"]]
+    hours = evaluator.tallies(space.experiment.today)[..., MEASURES["wait_hours"]]
+    return hours.sum(axis=1) * (1 - facility.discount)
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,14 @@
 """The simulation and the stored tables serve whatever tests a facility's catalogue holds."""
 
 import io
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
-import numpy as np
 import pyarrow.parquet as pq
 import pytest
 from samples import SMALL, with_groups
 
-from tbdist import Confirmation, Costs, Infection, Schedule, SimulationOptions
+from tbdist import Confirmation, Costs, Infection, NamedTest, Schedule, SimulationOptions
 from tbdist.model.batch import group_models
-from tbdist.model.catalogue import Action, Catalogue
-from tbdist.model.policies import Policy
 from tbdist.model.tally import Tally
 from tbdist.simulation.facility import simulate
 from tbdist.solver.dp.window import Window
@@ -27,26 +23,7 @@ TWO_TESTS = replace(
 )
 
 
-class EveryPair(Catalogue):
-    @cached_property
-    def actions(self):
-        return tuple(Action(hire, staff) for hire in self.names for staff in self.names)
-
-
-# The third test is the blood test at the price of an X-ray.
-SKIN, BLOOD = TWO_TESTS.catalogue.tests
-CATALOGUE = EveryPair((SKIN, BLOOD, replace(BLOOD, name="dear", confirm="dear", price_key="cost.cx")))
-THREE_TESTS = replace(TWO_TESTS)
-vars(THREE_TESTS)["catalogue"] = CATALOGUE
-
-
-@dataclass
-class Always(Policy):
-    hire_test: str
-    staff_test: str
-
-    def codes(self, x, y, u, year=1):
-        return np.array(CATALOGUE.actions.index((self.hire_test, self.staff_test)))
+THREE_TESTS = replace(TWO_TESTS, tests={"dear": NamedTest("blood", price=100)})
 
 
 def simulated_tally(facility, policy):
@@ -57,19 +34,19 @@ def simulated_tally(facility, policy):
 
 def test_a_third_test_differs_from_its_model_only_in_price():
     blood = simulated_tally(TWO_TESTS, Schedule("blood", "blood"))
-    dear = simulated_tally(THREE_TESTS, Always("dear", "dear"))
+    dear = simulated_tally(THREE_TESTS, Schedule("dear", "dear"))
     assert blood.blood_tests > 0
     assert dear == pytest.approx(blood._replace(cash=blood.cash + (100 - 45) * blood.blood_tests))
 
 
 def test_with_no_test_at_hire_every_infection_is_missed():
-    tally = simulated_tally(THREE_TESTS, Always("none", "none"))
+    tally = simulated_tally(THREE_TESTS, Schedule("none"))
     assert (tally.visits, tally.xrays, tally.cash) == (0, 0, 0)
     assert tally.missed > tally.infections > 0
 
 
 def test_a_policys_table_names_the_catalogues_tests():
     window = Window((0, 1), (0, 2), 1, 0.0)
-    group = GroupSolution("ward", Always("none", "dear"), 0, 0, 0, "optimal", "estimated", window, 0)
-    table = pq.read_table(io.BytesIO(table_files(CATALOGUE, [group], {})["policy.parquet"]))
+    group = GroupSolution("ward", Schedule("none", "dear"), 0, 0, 0, "optimal", "estimated", window, 0)
+    table = pq.read_table(io.BytesIO(table_files(THREE_TESTS.catalogue, [group], {})["policy.parquet"]))
     assert {(row["hire_test"], row["staff_test"]) for row in table.to_pylist()} == {("none", "dear")}

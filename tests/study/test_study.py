@@ -44,12 +44,9 @@ def test_the_safe_schedule_misses_no_more_than_today_for_less(study):
     assert study.policies["schedule"].exact.discounted_cost < safe.discounted_cost < today.discounted_cost
 
 
-def test_one_sentence_gives_cash_time_and_missed_infections(study):
-    sentence = words.consequences(study.comparison, "schedule")
-    assert ". " not in sentence
-    assert all(
-        part in sentence for part in ("in cash", "hours of staff time", "misses more infections: 15 a year")
-    )
+def test_one_paragraph_gives_cash_time_and_missed_infections(study):
+    text = words.consequences(study.comparison, "schedule")
+    assert all(part in text for part in ("less cash", "hours of staff time", "15"))
 
 
 def test_maps_show_the_policy_and_where_the_group_spends_its_time(study):

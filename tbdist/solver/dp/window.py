@@ -79,18 +79,21 @@ def horizon(discount: float) -> int:
     return _LONGEST_HORIZON
 
 
-def tight_window(dynamics: Dynamics, years: int) -> Window:
-    """Returns the states that the group can reach in that many years, within its stated bounds."""
-    bounds = _count_bounds(dynamics, years)
+def tight_window(dynamics: Dynamics, years: int, tail: float = _TAIL) -> Window:
+    """Returns the states that the group can reach in that many years, within its stated bounds.
+
+    It passes each side with a yearly chance under `tail`.
+    """
+    bounds = _count_bounds(dynamics, years, tail)
     fewest_hires, chances = hires_distribution(dynamics.arrivals, dynamics.max_new)
-    first, last = central_range(chances, _TAIL)
+    first, last = central_range(chances, tail)
     current = (bounds.fewest_staff, bounds.most_staff)
     if dynamics.max_current is not None and dynamics.max_current < bounds.most_staff:
         current = (0, dynamics.max_current)
     undetected = bounds.most_undetected
     if dynamics.max_undetected is not None:
         undetected = min(undetected, dynamics.max_undetected)
-    return Window((fewest_hires + first, fewest_hires + last), current, undetected, cut_off=5 * _TAIL)
+    return Window((fewest_hires + first, fewest_hires + last), current, undetected, cut_off=5 * tail)
 
 
 def stated_window(dynamics: Dynamics, years: int) -> Window:
@@ -113,7 +116,7 @@ def stated_window(dynamics: Dynamics, years: int) -> Window:
 
 
 class _CountBounds(NamedTuple):
-    """Bounds that each hold in any one year, but for a chance of `_TAIL`."""
+    """Bounds that each hold in any one year, but for a small chance."""
 
     fewest_staff: int
     most_staff: int
@@ -121,13 +124,13 @@ class _CountBounds(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def _count_bounds(dynamics: Dynamics, years: int) -> _CountBounds:
+def _count_bounds(dynamics: Dynamics, years: int, tail: float) -> _CountBounds:
     """Returns the widest of each year's Chernoff bounds."""
     process = _BranchingProcess(dynamics)
     widest = np.full(_BranchingProcess.ROWS, -np.inf)
     with np.errstate(all="ignore"):
         for year in range(years):
-            bounds = (process.add_year() + _SKIPPED_YEARS_ALLOWANCE - math.log(_TAIL)) / _THETAS
+            bounds = (process.add_year() + _SKIPPED_YEARS_ALLOWANCE - math.log(tail)) / _THETAS
             bounds[np.isnan(bounds)] = np.inf  # a moment that overflowed bounds nothing
             widest = np.maximum(widest, bounds.min(axis=1))
             if year % 8 == 7 and (process.has_converged(bounds, years - year) | np.isinf(widest)).all():

@@ -170,7 +170,7 @@ def _holding_sentence(result: Sensitivity) -> str:
     more = (
         f" {counted(others, 'other input')} can change it too: see the break-even values." if others else ""
     )
-    return f"One input at a time, the advice holds while {', or while '.join(clauses)}.{more}"
+    return f"One input at a time, the advice holds while {', and while '.join(clauses)}.{more}"
 
 
 def _health_words(result: Sensitivity) -> str:
