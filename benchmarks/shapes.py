@@ -20,10 +20,11 @@ _GROUPS_AT_A_SITE = 10
 _SHARE_OF_CASH = 0.9
 """Each site's budget, as a share of what its best schedules would spend without one."""
 _MORE_TESTS = (
-    "tests.second_blood={like:blood,price:40,false_positive:0.19}",
-    "tests.second_skin={like:skin,price:12,false_positive:0.2}",
+    "tests.second_blood={like:blood,price:40,fp:0.19}",
+    "tests.second_skin={like:skin,price:12,fp:0.2}",
 )
-_SENSITIVITY = ("task=sensitivity", "facility=clinical", "clinic=queue", "sensitivity.draws=16")
+_TINY = (4, 5, 5, 6, 7)
+_SENSITIVITY = ("task=sensitivity", "clinic=queue", "sensitivity.draws=16")
 
 
 def _at_most(work: str, seconds: float, yardstick: float, target: float) -> Row:
@@ -68,28 +69,28 @@ def _more_tests() -> Iterator[Row]:
     yield _at_most("The paper's solve with four tests, against two", four, _serial("task=solve").solve, 3)
 
 
-def _sensitivity_of(*headcounts: int) -> float:
+def _sensitivity_of(preset: str, *headcounts: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
         table = Path(folder) / "groups.csv"
         rows = (f"group_{k},{headcount},{30 + 10 * k}\n" for k, headcount in enumerate(headcounts))
         table.write_text("group,headcount,wage\n" + "".join(rows))
-        return _serial(*_SENSITIVITY, f"facility.file={table}").wall
+        return _serial(*_SENSITIVITY, f"facility={preset}", f"facility.file={table}").wall
 
 
 def _small_groups() -> Iterator[Row]:
+    seven = _sensitivity_of("clinical", 300, 7)
     yield _at_most(
-        "A sensitivity with a group of 7, against 220",
-        _sensitivity_of(300, 7),
-        _sensitivity_of(300, 220),
+        "A clinical sensitivity with a group of 7, against 220",
+        seven,
+        _sensitivity_of("clinical", 300, 220),
         1.5,
     )
-    tiny = (4, 5, 5, 6, 7)
-    yield _at_most(
-        "A sensitivity of five groups of about 5, against 500",
-        _sensitivity_of(*tiny),
-        _sensitivity_of(*(100 * headcount for headcount in tiny)),
-        3,
-    )
+    for preset in ("clinical", "paper"):
+        tiny = _sensitivity_of(preset, *_TINY)
+        large = _sensitivity_of(preset, *(100 * headcount for headcount in _TINY))
+        yield _at_most(
+            f"A sensitivity of five groups of about 5, against 500, `facility={preset}`", tiny, large, 3
+        )
 
 
 ROWS = {"sites": _sites, "tests": _more_tests, "small": _small_groups}

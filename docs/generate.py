@@ -28,7 +28,7 @@ def _worked_analyses() -> None:
         for page in worked.PAGES:
             (DOCS / page).write_text(worked.rerun(page, folder), encoding="utf-8")
         worked.photograph(folder / "outputs/units/report.html", DOCS / "images/fit.png", 900)
-        worked.photograph(folder / "outputs/committee/report.html", DOCS / "images/report.png", 1150)
+        worked.photograph(folder / "outputs/committee/report.html", DOCS / "images/report.png", 940)
 
 
 def _presets() -> None:

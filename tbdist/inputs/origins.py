@@ -30,7 +30,7 @@ _KINDS: dict[str, Any] = {
     "schedules": [ScheduleOptions],
 }
 """The classes that hold each section's defaults."""
-_NOT_GIVEN = "A default, since your file does not give it"
+NOT_GIVEN = "A default, since your file does not give it"
 
 
 class Input(NamedTuple):
@@ -167,8 +167,8 @@ def _columns(
                 inputs.append(_from_preset(source.name, group.name, column, value))
             elif held in preset_values(source.name):
                 entry = _from_preset(source.name, group.name, column, value)
-                inputs.append(entry._replace(source=". ".join(filter(None, [_NOT_GIVEN, entry.source]))))
+                inputs.append(entry._replace(source=". ".join(filter(None, [NOT_GIVEN, entry.source]))))
             else:
                 # A source speaks of the values in the preset's own groups, and this is none of them.
-                inputs.append(Input(group.name, column, value, ASSUMED, _NOT_GIVEN))
+                inputs.append(Input(group.name, column, value, ASSUMED, NOT_GIVEN))
     return inputs

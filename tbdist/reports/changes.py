@@ -75,9 +75,9 @@ def changes_words(changes: Changes) -> str:
     if changes.before.figures and changes.now.figures and changes.is_same_currency:
         before, now = (money(advice.figures["cash"]) for advice in (changes.before, changes.now))
         parts.append(
-            f"Its cash per year goes from {before} to {now}."
+            f"The recommendation's cash per year goes from {before} to {now}."
             if before != now
-            else f"Its cash stays at {now} a year."
+            else f"The recommendation's cash stays at {now} a year."
         )
     return sentences(*parts)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from tbdist.inputs.origins import ASSUMED, FITTED, PUBLISHED, USER, Input
+from tbdist.inputs.origins import ASSUMED, FITTED, NOT_GIVEN, PUBLISHED, USER, Input
 from tbdist.model.description import Description, Unit
 from tbdist.model.facility import COLUMNS
 from tbdist.reports.formats import NUMBER, ORDINAL, TEXT, Format, stated_format
@@ -67,14 +67,19 @@ def _add_group_tables(page: Page, inputs: Sequence[Input]) -> None:
 
 def _add_groups(page: Page, inputs: Sequence[Input]) -> None:
     page.subheading("By group")
-    page.text("P is published, A assumed, Y yours and F fitted to your testing log.")
+    page.text(
+        "P is published, A assumed, Y yours and F fitted to your testing log.",
+        "What your file does not give has a default."
+        if any(NOT_GIVEN in entry.source for entry in inputs)
+        else "",
+    )
     _add_group_tables(page, inputs)
     names = dict.fromkeys(entry.name for entry in inputs)
     page.text(*(f"{name}: {Setting.of(name).meaning}." for name in names))
     by_source: dict[str, list[str]] = {}
     for entry in inputs:
-        if entry.source:
-            by_source.setdefault(entry.source, []).append(entry.name)
+        if source := entry.source.removeprefix(NOT_GIVEN).lstrip(". "):
+            by_source.setdefault(source, []).append(entry.name)
     page.bullets(f"{', '.join(dict.fromkeys(names))}: {source}." for source, names in by_source.items())
 
 

@@ -1,17 +1,17 @@
 // Lets a reader take exact values off each plot, by pointer or keyboard, and opens folded sections for printing.
 "use strict";
 (() => {
-  const HINT = "To read a value, point at the plot, or focus it and use the arrow keys.";
+  const HINT = "To read a value, point at any plot, or focus it and use the arrow keys.";
   const STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1, PageDown: 10, PageUp: -10 };
 
-  function makeReadable(figure) {
+  function makeReadable(figure, place) {
     const plot = figure.querySelector(".plot");
     const { headers, points } = JSON.parse(figure.querySelector("script").textContent);
     if (!points.length) return;
     const marker = document.createElement("span");
     const output = document.createElement("output");
     marker.hidden = true;
-    output.textContent = HINT;
+    output.textContent = place ? "" : HINT;
     plot.tabIndex = 0;
     plot.append(marker);
     plot.after(output);

@@ -15,7 +15,7 @@ import pyarrow as pa
 from tbdist.model.notes import Caution, LogFlag
 from tbdist.reports.blocks import Gallery, Heading, PageBlock, PageTable, Picture, Prose, Topic, WhatIf
 from tbdist.reports.direction import without_direction_controls
-from tbdist.reports.table import Column, declared_table
+from tbdist.reports.table import IS_REPEAT, Column, declared_table
 from tbdist.reports.words import sentences
 from tbdist.reports.workbook import workbook_bytes
 from tbdist.storage.formats import Row, parquet_bytes, rows_with_sites
@@ -115,6 +115,7 @@ class Page:
     ) -> None:
         """Adds a table to the page, the workbook and tables/. `PageTable` describes the arguments."""
         self.attach(name, columns, rows)
+        rows = [row for row in rows if not row.get(IS_REPEAT)]
         shown = [column for column in columns if column.header and column.is_shown]
         with_sites = rows_with_sites(rows)
         if with_sites and shown[0].key == "group":

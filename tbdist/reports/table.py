@@ -11,6 +11,8 @@ import pyarrow as pa
 from tbdist.reports.formats import COUNT, FLAG, NUMBER, TEXT, Format
 from tbdist.storage.formats import Row
 
+IS_REPEAT = "is_repeat"
+"""A row with this key true says what another does, and is left off the page. The table's file keeps it."""
 IS_TOTAL = "is_total"
 """A row in which this key is true stands out, and is never folded away."""
 

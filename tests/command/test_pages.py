@@ -122,7 +122,7 @@ def test_a_sweep_and_its_jobs_lead_to_each_other(ran, phone):
     sweep = (ran("sweep").folder / "report.html").as_uri()
     phone.goto(sweep)
     phone.locator("#jobs a").last.click()
-    assert "the job with cost.cu=9000, infection.beta=0.2" in phone.locator(".subtitle").inner_text()
+    assert "the job with cost.cu=9000 infection.beta=0.2" in phone.locator(".subtitle").inner_text()
     phone.get_by_role("link", name="a sweep").click()
     assert phone.url == sweep
 
@@ -185,7 +185,7 @@ def test_all_money_is_in_the_chosen_currency(ran, run):
     patterns = " ".join(cell.number_format for cell in cells_of(ran(run)))
     for text in (page, patterns, *plots_of(ran(run)), closing_lines(ran(run))):
         assert not re.search(r"\$|dollar", text)
-    assert ("EUR " in page) == ("€" in patterns) == (run not in ("calibrate", "fit"))
+    assert ("EUR " in page) == ("EUR " in patterns) == (run not in ("calibrate", "fit"))
 
 
 @pytest.mark.parametrize("run", RUNS)

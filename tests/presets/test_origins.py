@@ -51,7 +51,7 @@ def test_a_preset_accounts_for_each_of_its_health_inputs(preset):
 def test_clinical_money_has_a_price_year():
     found = origins(experiment("clinical"))
     assert found["cost.cb"].source.endswith("in 2020 US dollars")
-    assert found["cost.qaly"].source.endswith("in 2019 dollars")
+    assert found["cost.qaly"].source.endswith("in 2019 US dollars")
 
 
 def test_clinical_defaults_are_values_of_its_own_groups():

@@ -213,7 +213,7 @@ def test_the_local_search_under_contact_comes_near_the_best_of_all_plans(seed):
         everywhere = at_one_point.alone.batch.at_points(np.zeros(len(options), dtype=int))
         evaluator = Evaluator(at_one_point.alone.of(everywhere))
         tallies = evaluator.price(Plans(SCHEDULES, options)).tallies
-    used = tbdist.Tally(*evaluator.per_year(tallies).T)
+    used = tbdist.Tally(*(tallies.sum(axis=1) * (1 - experiment.facility.discount)).T)
     is_feasible = (used.missed <= case.limits.undetected) & (used.cash <= (case.limits.budget or np.inf))
     least = evaluator.alone.costs(tallies).sum(axis=1)[is_feasible].min(initial=np.inf)
     best = tbdist.compare(case.facility, **case.arguments, policies={"mine": case.mine}).policies.get(

@@ -83,7 +83,7 @@ def rerun(command, page, folder):
         ran = command(*line.split()[1:], "engine=serial")
     assert ran.status == 0, ran.err
     assert (folder / "report.html").read_bytes() == report
-    return experiment_from(ran.summary["settings"], folder, TASK_SECTIONS)
+    return experiment_from(ran.summary["settings"] | {"replay": None}, folder, TASK_SECTIONS)
 
 
 @pytest.mark.parametrize(

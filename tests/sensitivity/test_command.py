@@ -62,7 +62,7 @@ def test_the_preset_gives_a_report_tables_for_r_and_a_manifest(command, tmp_path
 
     page = (ran.folder / "report.html").read_text()
     lead = page.partition('class="lead"')[2].partition("</div>")[0]
-    assert all(words in lead for words in ("Held fixed", "re-optimised", "infections a year"))
+    assert all(words in lead for words in ("in cash a year", "the advice holds", "infections a year"))
     assert "<script>$x" not in page
     assert "=1+1 &lt;script&gt;" in page
 

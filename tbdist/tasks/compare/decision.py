@@ -12,11 +12,11 @@ import numpy as np
 
 from tbdist.evaluation.pricer import GRID_ERROR
 from tbdist.model.dynamics import hires_distribution
-from tbdist.model.person import unit_costs
+from tbdist.model.person import NEW, screening_chances, unit_costs
 from tbdist.model.policies import GroupPolicy, Schedule
 from tbdist.model.tally import MEASURES, Tally
 from tbdist.model.values import Values
-from tbdist.reports.formats import money, number
+from tbdist.reports.formats import money, number, percent
 from tbdist.reports.page import Page
 from tbdist.reports.table import Column
 from tbdist.reports.words import (
@@ -74,8 +74,12 @@ def _change_words(today: GroupPolicy, new: Schedule) -> str:
             parts.append("Stop routine tests.")
         elif not today.every:
             parts.append(f"Start a {new.describe_staff()}.")
+        elif today.staff_test == new.staff_test:
+            parts.append(
+                f"Test {'less' if new.every > today.every else 'more'} often: a {new.describe_staff()}."
+            )
         else:
-            parts.append(f"A {new.describe_staff()}, in place of a {today.describe_staff()}.")
+            parts.append(f"Switch to a {new.describe_staff()}.")
     if today.hire_test != new.hire_test:
         parts.append(
             f"Switch hires to the {new.hire_test} test." if new.tests_every_hire else "Stop testing hires."
@@ -146,10 +150,9 @@ class Decision:
 
     def _cash_words(self) -> str:
         cash = self.by_year("schedule", "cash")
-        text = (
-            f"Next year that takes {money(cash[0])} in cash for tests and X-rays, against "
-            f"{money(self.by_year('current', 'cash')[0])} if nothing changes."
-        )
+        today = money(self.by_year("current", "cash")[0])
+        against = "as today" if money(cash[0]) == today else f"against {today} if nothing changes"
+        text = f"Next year that takes {money(cash[0])} in cash for tests and X-rays, {against}."
         if cash.max() > 1.2 * cash[0] and any(self._plan[g].period > 1 for g in self._groups):
             text += f" Years with a round take more: {money(cash.max())} in {self._this_year + 1 + cash.argmax()}."
         return text
@@ -239,7 +242,7 @@ class Decision:
         for (schedule, change, basis), groups in sorted(
             alike.items(), key=lambda item: -sum(self._facility.groups[g].headcount for g in item[1])
         ):
-            are_all = len(groups) == len(self._groups) > 1
+            are_all = len(groups) == len(self._groups) > _MOST_NAMED
             rows.append(
                 {
                     "units": f"All {len(groups)} groups"
@@ -264,21 +267,37 @@ class Decision:
         cases = self.by_year("schedule", "active_cases").max()
         count = _least_rare_count(cases)
         if count > 1:
-            yield f"{count:,} or more staff fall ill with active TB in one year. We expect up to {number(cases, 2)}."
+            yield (
+                f"{count:,} or more staff fall ill with active TB in one year. We expect up to {number(cases, 2)}. "
+                "Investigate each case, however few."
+            )
         else:
             yield "Any member of staff falls ill with active TB."
-        risks = Values(self._facility).base_risk
-        break_evens = [self._comparison.break_even_risks[name] for name in self._facility.names]
-        untested = [g for g in self._groups if not self._plan[g].every and (break_evens[g] or 0) > risks[g]]
-        if untested:
-            g = max(untested, key=lambda g: risks[g] / (break_evens[g] or 1))
-            group = self._facility.groups[g]
-            infections = math.ceil((break_evens[g] or 0) * group.headcount)
-            yield (
-                f"{group.name} has {counted(infections, 'new infection')} a year or more among its {group.headcount:,} "
-                f"staff, year after year. We expect {number(risks[g] * group.headcount, 2)}. Routine tests would then "
-                "pay there, and it is the group that comes nearest."
+        yield self._sign_of_higher_risk()
+
+    def _sign_of_higher_risk(self) -> str:
+        """Tells what a clinic would see if routine tests began to pay in the group that comes nearest to that."""
+        values = Values(self._facility)
+        risks = values.base_risk
+        break_evens = [self._comparison.break_even_risks[name] or 0.0 for name in self._facility.names]
+        untested = [g for g in self._groups if not self._plan[g].every and break_evens[g] > risks[g]]
+        if not untested:
+            return ""
+        g = max(untested, key=lambda g: risks[g] / break_evens[g])
+        group = self._facility.groups[g]
+        # With no routine test, a clinic sees only the infections that a test after an exposure finds.
+        chances = screening_chances(values, self._facility.catalogue.test(self._facility.exposure.test), NEW)
+        found_per_risk = group.headcount * (values["traced"] * chances.positive * chances.confirmed)[g]
+        if not found_per_risk:
+            return (
+                f"Outbreaks or surveys show that {percent(break_evens[g])} of {group.name} are infected each year, "
+                f"and not the {percent(risks[g])} that we take. Routine tests would then pay there."
             )
+        infections = counted(math.ceil(break_evens[g] * found_per_risk), "new infection")
+        return (
+            f"Tests after exposures find {infections} or more a year in {group.name}, year after year. We expect "
+            f"{number(risks[g] * found_per_risk, 2)}. Routine tests may then pay there, before any other group."
+        )
 
     def add_to(self, page: Page, *notes: str) -> None:
         """Adds the whole sheet. The `notes` end it, in small print."""

@@ -13,6 +13,7 @@ from tbdist.reports.page import Page
 from tbdist.reports.table import Column, record_columns
 from tbdist.reports.words import YEARLY_RISK
 from tbdist.tasks.compare.health import CostEffectiveness, YearlyTests
+from tbdist.tasks.compare.side_by_side import policy_cells
 from tbdist.tasks.compare.words import break_even_of
 
 if TYPE_CHECKING:
@@ -96,8 +97,7 @@ def add_cost_effectiveness(page: Page, comparison: Comparison) -> None:
     rows = [
         {
             **asdict(ranked),
-            "key": ranked.policy,
-            "policy": comparison.label(ranked.policy),
+            **policy_cells(comparison, ranked.policy),
             "standing": _standing(ranked.status, ranked.icer),
             "standing_with_time": _standing(ranked.status_with_time, ranked.icer_with_time),
         }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from tbdist.reports.plots import (
     new_plot,
     shortened,
 )
-from tbdist.reports.table import Column
+from tbdist.reports.table import IS_REPEAT, Column
 from tbdist.reports.words import policy_label
 from tbdist.storage.formats import Row
 
@@ -43,13 +44,19 @@ TESTING_COUNTS = (
 POLICY_COLUMNS = (Column("policy", "Policy"), Column("key"))
 """Those of `policy_cells`."""
 
+_DERIVED = ("safe_schedule", "proposed")
+"""The policies that are not shown where they turn out to be another."""
 _BAR_MARGINS = Margins(0.25, 0.55, 0.2, 0.3)
 _BAR_HEIGHT = 0.4
 
 
 def policy_cells(comparison: Comparison, name: str) -> dict[str, Any]:
     """Returns the start of a policy's row: what a reader calls it, and its name in the results."""
-    return {"policy": comparison.label(name), "key": name}
+    earlier = takewhile(lambda other: other != name, comparison.policies)
+    is_repeat = name in _DERIVED and any(
+        comparison.policies[other].policy == comparison.policies[name].policy for other in earlier
+    )
+    return {"policy": comparison.label(name), "key": name, IS_REPEAT: is_repeat}
 
 
 def _policy_row(comparison: Comparison, name: str) -> dict[str, Any]:
@@ -125,7 +132,8 @@ def _add_costs(page: Page, comparison: Comparison, rows: Sequence[Row]) -> None:
         "Figures are per year: the level amount that has the same discounted total as all the years to come.",
         missed.explanation,
     )
-    page.pictures(_cost_bars(rows), _missed_bars(rows, missed.heading))
+    distinct = [row for row in rows if not row[IS_REPEAT]]
+    page.pictures(_cost_bars(distinct), _missed_bars(distinct, missed.heading))
     figures = [
         Column("cash", "Cash", MONEY),
         Column("time_cost", "Staff time", MONEY),
@@ -143,15 +151,16 @@ def _add_costs(page: Page, comparison: Comparison, rows: Sequence[Row]) -> None:
 
 def _add_counts(page: Page, comparison: Comparison, rows: Sequence[Row]) -> None:
     facility = comparison.facility
-    page.subheading("Tests, false alarms and X-rays")
-    page.text("Per year. Every positive result gets an X-ray, unless a confirmation test clears it first.")
+    page.subheading("Tests, false alarms and X-rays per year")
     counts = [
         Column(name, measure_label(name, facility), ROUGH_NUMBER)
         for name in (*TESTING_COUNTS, "exposure_tests", "treatments")
     ]
     counts.append(Column("staff_hours", measure_label("hours", facility), ROUGH_NUMBER))
     with_waits = [{**row, "staff_hours": row["staff_hours"] + row["wait_hours"]} for row in rows]
-    page.table("counts_per_year", [*POLICY_COLUMNS, *_shown_if_used(counts, with_waits)], with_waits)
+    page.table(
+        "counts_per_year", [*POLICY_COLUMNS, *_shown_if_used(counts, with_waits)], with_waits, unfolded=0
+    )
     if facility.catalogue.named_tests:
         page.text(
             "Above, each of your own tests counts under the test that it is like. Here it counts by its name."

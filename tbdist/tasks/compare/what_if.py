@@ -208,10 +208,7 @@ def add_what_if(page: Page, comparison: Comparison, experiment: Experiment) -> N
             "policies.NAME.hire_test, .staff_test and .every, and run task=compare.",
         )
         return
-    page.text(
-        "In a browser, change the prices and each group's schedule, and the yearly figures follow at once.",
-        "The rest of the report stays as it was run.",
-    )
+    page.text("Change a price or a schedule here. The rest of the report stays as it was run.")
     data = _script_data(comparison, choices, experiment)
     warnings = []
     if comparison.facility.has_contact:

@@ -82,8 +82,10 @@ def consequences(comparison: Comparison, name: str) -> str:
 
 def total_change(comparison: Comparison, name: str) -> str:
     change = comparison.policies[name].cost_per_year - comparison.policies["current"].cost_per_year
-    direction = "lower" if change <= 0 else "higher"
-    return f"With staff time and health priced in, its total cost is {money(abs(change))} a year {direction}."
+    if not change:
+        return "The total cost stays as it is today."
+    direction = "lower" if change < 0 else "higher"
+    return f"With staff time and health priced in, the total cost is {money(abs(change))} a year {direction} than today."
 
 
 def _overridden(comparison: Comparison) -> list[str]:

@@ -179,7 +179,7 @@ def _add_solver(page: Page, study: Study) -> None:
         Column("objective", format=MONEY),
         Column("sweeps", format=COUNT),
     ]
-    page.table("bounds", columns, rows, unfolded=12)
+    page.table("bounds", columns, rows, unfolded=0)
 
 
 def _simulated_means(study: Study, name: str, measures: Iterable[str]) -> dict[str, Any]:

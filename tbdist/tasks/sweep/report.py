@@ -135,7 +135,11 @@ def _range_sentence(subject: str, cube: Cube, result: Column) -> str:
 
 
 def _add_lead(page: Page, cube: Cube, sweep: SweepResult, catalogue: Catalogue) -> None:
-    paragraphs = [no_advice_words(cube, sweep.jobs), *advice_paragraphs(cube, catalogue)]
+    failures = no_advice_words(cube, sweep.jobs)
+    if sweep.failed_jobs:
+        count = f"{len(sweep.failed_jobs):,} of {counted(sweep.jobs.count, 'job')} failed."
+        failures = sentences(failures or count, f"The reasons are under “{_FAILED_HEADING}”.")
+    paragraphs = [failures, *advice_paragraphs(cube, catalogue)]
     if costs := _costs(cube):
         subject = f"The total cost per year of the {_COSTS[costs[0]].lower()}"
         cash = ""
@@ -144,11 +148,6 @@ def _add_lead(page: Page, cube: Cube, sweep: SweepResult, catalogue: Catalogue) 
         paragraphs.append(sentences(_range_sentence(subject, cube, _COLUMNS[costs[0]]), cash))
     for result in _other_results(cube):
         paragraphs.append(_range_sentence(f"The {result.header.lower()}", cube, result))
-    if sweep.failed_jobs:
-        count = f"{len(sweep.failed_jobs):,} of {counted(sweep.jobs.count, 'job')}"
-        paragraphs.append(
-            f"The reasons are under “{_FAILED_HEADING}”." if paragraphs[0] else f"{count} failed: see below."
-        )
     page.lead(*paragraphs)
 
 

@@ -63,7 +63,7 @@ def _bar_label(varied: Varied) -> str:
 
 
 def tornado(result: Sensitivity) -> Picture:
-    bars = result.one_way[:_MOST_BARS]
+    bars = [bar for bar in result.one_way if bar.swing][:_MOST_BARS]
     places = np.arange(len(bars))
     base = result.base.saving("reoptimised").item()
     reoptimised = np.array([bar.ends("reoptimised") for bar in bars])

@@ -161,7 +161,7 @@ def _holding_sentence(result: Sensitivity) -> str:
         low = max((each.value for each in own if not each.is_rise), default=None)
         high = min((each.value for each in own if each.is_rise), default=None)
         ends = [
-            f"{word} {amount(varied, end)}"
+            f"{word} {end:.3g} times its value" if varied.is_factor else f"{word} {amount(varied, end)}"
             for word, end in (("above", low), ("below", high))
             if end is not None
         ]
