@@ -131,6 +131,6 @@ def add_changes(page: Page, changes: Changes | None, facility: Facility) -> None
     ]
     if differing := [row for row in rows if row["before"] != row["now"]]:
         columns = [Column("group", "Group"), Column("before", "Stored run"), Column("now", "Now")]
-        page.table("changed_advice", columns, differing, unfolded=12)
+        page.table("changed_advice", columns, differing)
     if changes.before.figures and changes.now.figures and changes.is_same_currency:
         _add_figures(page, changes, facility)

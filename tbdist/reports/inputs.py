@@ -60,9 +60,7 @@ def _add_group_tables(page: Page, inputs: Sequence[Input]) -> None:
         by_topic.setdefault(description.topic, []).append(column)
     for topic, columns in by_topic.items():
         if any(column.is_shown for column in columns):
-            page.table(
-                f"groups_{topic}", [Column("group", "Group"), *columns], list(rows.values()), unfolded=12
-            )
+            page.table(f"groups_{topic}", [Column("group", "Group"), *columns], list(rows.values()))
 
 
 def _add_groups(page: Page, inputs: Sequence[Input]) -> None:

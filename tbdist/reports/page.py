@@ -22,7 +22,7 @@ from tbdist.storage.formats import Row, parquet_bytes, rows_with_sites
 
 HTML_FILE = "report.html"
 WORKBOOK_FILE = "report.xlsx"
-_UNFOLDED_ROWS = 25
+_UNFOLDED_ROWS = 12
 _ROWS_IN_PAGE = 400
 _job: ContextVar[str] = ContextVar("job", default="")
 

@@ -227,6 +227,8 @@ class Decision:
 
     def _continues(self, schedule: Schedule) -> str:
         exposure = f"{named_test_words(self._facility.exposure.test)} after an exposure"
+        if schedule.hire_test == self._facility.exposure.test:
+            return f"A {named_test_words(schedule.hire_test)} at hire and after an exposure"
         if not schedule.tests_every_hire:
             return f"A {exposure}"
         return f"A {hire_test_words(schedule.hire_test, self._facility.catalogue)} at hire, and a {exposure}"
@@ -303,7 +305,7 @@ class Decision:
         """Adds the whole sheet. The `notes` end it, in small print."""
         page.lead(self.advice(), sentences(self._cash_words(), self._health_words()))
         page.subheading("What to do")
-        page.table("what_to_do", _COLUMNS, self._rows(), unfolded=12)
+        page.table("what_to_do", _COLUMNS, self._rows())
         page.subheading("Look again if")
         page.bullets(self._signs())
         has_rounds = any(self._plan[g].every for g in self._groups)

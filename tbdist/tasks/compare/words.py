@@ -85,7 +85,7 @@ def total_change(comparison: Comparison, name: str) -> str:
     if not change:
         return "The total cost stays as it is today."
     direction = "lower" if change < 0 else "higher"
-    return f"With staff time and health priced in, the total cost is {money(abs(change))} a year {direction} than today."
+    return f"With staff time and health priced in, the total cost is {money(abs(change))} a year {direction}."
 
 
 def _overridden(comparison: Comparison) -> list[str]:

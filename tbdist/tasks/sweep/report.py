@@ -225,7 +225,7 @@ def _add_break_evens(page: Page, cube: Cube, sweep: SweepResult) -> None:
         if columns[4].is_shown
         else "",
     )
-    page.table("break_evens", columns, rows, unfolded=12)
+    page.table("break_evens", columns, rows)
 
 
 def _add_changes(page: Page, cube: Cube, priced: set[int]) -> None:
@@ -261,7 +261,7 @@ def _add_changes(page: Page, cube: Cube, priced: set[int]) -> None:
         page.attach("changes", columns, rows)
     else:
         page.heading("Where the advice changes")
-        page.table("changes", columns, rows, unfolded=12)
+        page.table("changes", columns, rows)
 
 
 def _job_columns(sweep: SweepResult, shown: Collection[Column]) -> list[Column]:
@@ -307,7 +307,7 @@ def _add_jobs(page: Page, cube: Cube, sweep: SweepResult, facility: Facility) ->
         if cube.schedules
         else "",
     )
-    page.table("jobs", _job_columns(sweep, columns), rows, unfolded=12)
+    page.table("jobs", _job_columns(sweep, columns), rows)
 
 
 def sweep_page(sweep: SweepResult) -> Page:
