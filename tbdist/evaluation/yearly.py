@@ -25,6 +25,7 @@ from tbdist.solver.dp.window import is_tiny
 
 _WAIT_AND_SHARE = [MEASURES["wait_hours"], MEASURES["share"]]
 _FEW_YEARS = 20
+_NEGLIGIBLE = 1e-10
 
 
 def yearly_tallies(evaluator: Evaluator, plans: Sequence[Plan], years: int) -> np.ndarray:
@@ -96,9 +97,11 @@ def _years_by_state(
                     continue
                 hire, staff = split_code(action)
                 per_person = np.vstack([events.hire[hire], events.staff[staff], events.carrier[staff]])
-                wait_and_share = model.tally(space.states, action, taking)[_WAIT_AND_SHARE]
-                sums[year] += np.concatenate([space.states.people(taking) @ per_person, wait_and_share])
+                states, occupied = space.states.occupied_by(taking)
+                wait_and_share = model.tally(states, action, occupied)[_WAIT_AND_SHARE]
+                sums[year] += np.concatenate([states.people(occupied) @ per_person, wait_and_share])
                 if year + 1 < years:
                     next_mass += space.push(taking, action)
-            mass = next_mass
+            # Most states hold only the kernels' noise, and without it they are skipped.
+            mass = np.where(np.abs(next_mass) > _NEGLIGIBLE, next_mass, 0.0)
     return sums

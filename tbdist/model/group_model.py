@@ -38,6 +38,14 @@ class States:
     def nbytes(self) -> int:
         return self.risk.nbytes if "risk" in vars(self) else 0
 
+    def occupied_by(self, mass: np.ndarray) -> tuple["States", np.ndarray]:
+        """Returns the least box of states that holds all of mass[y, x, u], and the mass in it. There must be some."""
+        rows, columns = np.nonzero(mass.any(axis=1))
+        y = slice(rows.min(), rows.max() + 1)
+        u = slice(columns.min(), columns.max() + 1)
+        undetected = self.u[y] if len(self.u) > 1 else self.u
+        return States(self.dynamics, self.x, self.y[y], undetected[..., u]), mass[y, :, u]
+
     def total(self, per_state: np.ndarray, mass: np.ndarray) -> np.ndarray:
         """Sums a value of each state, weighted by `mass`, over the last three axes."""
         return np.einsum("...yxu,yxu->...", mass, np.broadcast_to(per_state, self.shape))

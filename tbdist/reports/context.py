@@ -82,7 +82,7 @@ def group_names_words(names: Sequence[str]) -> str:
     if {"nurse_risk2", "nurse_risk3"} <= set(names):
         explanations.append(
             "“risk2” and “risk3” are staff without it, split by where they work, as in the paper by Kiani, Isik and "
-            "Eksioglu. They keep its numbers, since it calls each high-risk in one place and low-risk in another."
+            "Eksioglu."
         )
     return " ".join(explanations)
 

@@ -34,6 +34,13 @@ def _passing(facility: Facility, shares: np.ndarray, bound: float) -> str:
     return f"{listed(names)} ({'up to ' if len(names) > 1 else ''}{percent(shares.max())})"
 
 
+def high_burden_groups(facility: Facility) -> set[str]:
+    """Returns the names of the groups whose risk or prevalence is beyond the model."""
+    values = Values(facility)
+    is_beyond = (values.base_risk > HIGH_RISK) | (values["prevalence"] > HIGH_PREVALENCE)
+    return {facility.names[g] for g in np.flatnonzero(is_beyond)}
+
+
 def high_burden_warnings(facility: Facility) -> list[Doubt]:
     """Returns a warning if a group's risk or prevalence is beyond the model."""
     values = Values(facility)

@@ -67,7 +67,8 @@ def binomial_quantile(n: np.ndarray, p: np.ndarray, uniform: np.ndarray) -> np.n
     uniform = np.where(is_flipped, 1 - uniform, uniform)
     quantiles = np.zeros(n.shape, dtype=np.int64)
     mean = n * p
-    small = (mean > 0) & (mean <= _SMALL_MEAN)
+    # P(0) is at least 1 − mean, which settles most draws of rare events.
+    small = (uniform > 1 - mean) & (mean > 0) & (mean <= _SMALL_MEAN)
     if small.any():
         quantiles[small] = _search_from_zero(n[small], p[small], uniform[small])
     large = mean > _SMALL_MEAN

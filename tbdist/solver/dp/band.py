@@ -16,6 +16,14 @@ from tbdist.solver.dp.band_sizes import BandSizes
 from tbdist.solver.dp.window import Window
 from tbdist.solver.numerics.distributions import binomial_pmf
 
+_SINGLE_RANGE = 1e6
+
+
+def _in_single(table: np.ndarray) -> np.ndarray:
+    """Drops what is negligible too, since its products would be subnormal numbers, which are very slow."""
+    kept = np.where(np.abs(table) < _SINGLE_RANGE**-2, 0, table)
+    return kept.astype(np.complex64 if np.iscomplexobj(table) else np.float32)
+
 
 class Band:
     """The tables of one band.
@@ -53,6 +61,8 @@ class Band:
         sizes: BandSizes,
     ) -> None:
         self.sizes = sizes
+        self._real: type[np.floating] = np.float64
+        self._complex: type[np.complexfloating] = np.complex128
         x = np.arange(window.new[0], window.new[1] + 1)
         y = np.array(staff)
         u = np.arange(window.undetected + 1)
@@ -78,6 +88,20 @@ class Band:
         people = np.arange(x[0] + y[0], x[-1] + y[-1] + 1)[:, None]
         self._node_weights = np.ascontiguousarray(sizes.node_weights(dynamics, people, u).transpose(0, 2, 1))
 
+    def to_single_precision(self) -> None:
+        """Halves the work, unless the powers might overflow. `sizes.error` then no longer holds."""
+        if np.abs(self._m_power).max() > _SINGLE_RANGE:
+            return
+        self._real = np.float32
+        self._complex = np.complex64
+        self._transform = _in_single(self._transform)
+        self._m_chance = _in_single(self._m_chance)
+        self._m_power = _in_single(self._m_power)
+        self._y_power = _in_single(self._y_power)
+        self._j_chance = _in_single(self._j_chance)
+        self._n_power = _in_single(self._n_power)
+        self._node_weights = _in_single(self._node_weights)
+
     def _by_state(self, by_people: np.ndarray) -> np.ndarray:
         """Returns a view of by_people[x + y, y, ·] as [y, x, ·]."""
         height, hires, _ = self.sizes.shape
@@ -87,14 +111,14 @@ class Band:
 
     def _empty_spectra(self, rows: int) -> tuple[np.ndarray, np.ndarray]:
         """Returns an empty complex array [row, j, ω], and a view of it as a real matrix with those rows."""
-        spectra = np.empty((rows, self.sizes.hires_missed, self.sizes.frequencies), complex)
-        return spectra, spectra.view(float).reshape(rows, -1)
+        spectra = np.empty((rows, self.sizes.hires_missed, self.sizes.frequencies), self._complex)
+        return spectra, spectra.view(self._real).reshape(rows, -1)
 
     def _zeros_by_hires(self) -> tuple[np.ndarray, np.ndarray]:
         """Returns zeros as [(y, j), n], and a view of them as [y, j, x]."""
         height, hires, _ = self.sizes.shape
         missed = self.sizes.hires_missed
-        by_n = np.zeros((height, missed, hires + missed - 1))
+        by_n = np.zeros((height, missed, hires + missed - 1), self._real)
         y_stride, j_stride, n_stride = by_n.strides
         strides = (y_stride, j_stride - n_stride, n_stride)
         by_x = as_strided(by_n[:, :, missed - 1 :], (height, missed, hires), strides)
@@ -104,13 +128,14 @@ class Band:
         """Writes E values[y', u'] from each state of the band to out[y, x, u]."""
         sizes = self.sizes
         height, hires, _ = sizes.shape
-        spectrum = (values[np.ix_(self._next_rows, self._next_u)].T @ self._transform).view(complex)
+        next_values = values[np.ix_(self._next_rows, self._next_u)].astype(self._real, copy=False)
+        spectrum = (next_values.T @ self._transform).view(self._complex)
         at_m_plus_j = sliding_window_view(spectrum, sizes.hires_missed, axis=0).transpose(0, 2, 1)
         by_m, real_by_m = self._empty_spectra(sizes.staff_missed)
         by_y, real_by_y = self._empty_spectra(height)
         real_by_y_and_j = real_by_y.reshape(-1, 2 * sizes.frequencies)
         by_n, by_x = self._zeros_by_hires()
-        at_nodes = np.empty((sizes.nodes, height, hires))
+        at_nodes = np.empty((sizes.nodes, height, hires), self._real)
         # One node at a time keeps the operands in the cache.
         for k in range(sizes.nodes):
             np.multiply(at_m_plus_j, self._m_power[k], out=by_m)
@@ -118,7 +143,7 @@ class Band:
             by_y *= self._y_power[k, :, None]
             np.matmul(real_by_y_and_j, self._n_power[k].T, out=by_n)  # sums over ω
             np.einsum("yjx,jx->yx", by_x, self._j_chance[k], out=at_nodes[k])
-        by_people = np.zeros((len(self._node_weights), height, sizes.nodes))
+        by_people = np.zeros((len(self._node_weights), height, sizes.nodes), self._real)
         self._by_state(by_people)[...] = at_nodes.transpose(1, 2, 0)
         out[...] = self._by_state(by_people @ self._node_weights)
 
@@ -130,7 +155,7 @@ class Band:
         sizes = self.sizes
         height, _, undetected = mass.shape
         node_weights = self._node_weights[..., :undetected]
-        by_people = np.zeros((len(node_weights), height, undetected))
+        by_people = np.zeros((len(node_weights), height, undetected), self._real)
         self._by_state(by_people)[...] = mass
         at_nodes = self._by_state(by_people @ node_weights.transpose(0, 2, 1)).transpose(2, 0, 1).copy()
 

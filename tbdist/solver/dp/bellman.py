@@ -6,6 +6,7 @@ To compute TW in every state of a space is a sweep.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -49,11 +50,6 @@ class BellmanSweep:
         """Returns the best action's code in each state."""
         return best_actions(self.costs_to_go, self.actions, self.tie)
 
-    def best_somewhere(self) -> list[int]:
-        """Returns the actions that are the best in some state."""
-        codes = self.codes()
-        return [action for action in self.actions if (codes == action).any()]
-
     def bounds(self, start: np.ndarray, discount: float) -> tuple[float, float]:
         """Returns MacQueen's bounds, widened by the sweep's error. They hold for any W.
 
@@ -65,6 +61,43 @@ class BellmanSweep:
         lower = at_start + (discount * residual.min() - self.error) / (1 - discount)
         upper = at_start + (discount * residual.max() + self.error + self.tie) / (1 - discount)
         return max(float(lower), 0.0), float(upper)
+
+
+class RoughOperator:
+    """Stands in for the operator near one sweep. It proves nothing.
+
+    Expectations are linear, so only the change in the values goes through the `rough` space. Its error, and that of
+    single precision, then shrink with the change. It tries only the actions that were the best somewhere.
+    """
+
+    def __init__(self, operator: "BellmanOperator", rough: Space, anchor: BellmanSweep) -> None:
+        self._discount = operator.model.discount
+        self._rough = rough
+        self._values = anchor.values
+        self._improved = anchor.improved
+        if anchor.costs_to_go[0].shape != rough.states.shape:
+            anchor = operator.sweep(rough, anchor.values, np.unique(anchor.codes()).tolist())
+        least = reduce(np.minimum, anchor.costs_to_go)
+        self._advantages = {}
+        for action, cost_to_go in zip(anchor.actions, anchor.costs_to_go, strict=True):
+            advantage = np.subtract(
+                cost_to_go, least, out=np.empty(least.shape, np.float32), casting="same_kind"
+            )
+            if not advantage.all():
+                self._advantages[action] = advantage
+
+    def sweep(self, values: np.ndarray) -> BellmanSweep:
+        """Returns a sweep that has only its values."""
+        change = self._discount * (values - self._values)
+        centre = (change.max() + change.min()) / 2
+        costs_to_go = []
+        for action, advantage in self._advantages.items():
+            cost_to_go = self._rough.expect(change - centre, action)
+            cost_to_go += advantage
+            costs_to_go.append(cost_to_go)
+        least = reduce(np.minimum, costs_to_go)
+        gained = self._rough.axes.x_weights.astype(least.dtype) @ least
+        return BellmanSweep(values, self._improved + gained + centre, [], [], 0.0)
 
 
 class BellmanOperator:
@@ -100,10 +133,7 @@ class BellmanOperator:
             cost_to_go = space.expect(discounted, action)
             cost_to_go += self.cost(space, action)
             costs_to_go.append(cost_to_go)
-        least = costs_to_go[0]
-        for other in costs_to_go[1:]:
-            least = np.minimum(least, other)
-        improved = space.axes.x_weights @ least + discount * centre
+        improved = space.axes.x_weights @ reduce(np.minimum, costs_to_go) + discount * centre
         kernel_error = max(space.error(action) for action in actions)
         error = discount * half_span * kernel_error + _ROUNDING * np.abs(improved).max()
         return BellmanSweep(values, improved, actions, costs_to_go, float(error))

@@ -39,6 +39,8 @@ class Lattice:
     `tolerance` is the L1 error allowed in each state's transition distribution.
     """
 
+    dtype: type[np.floating] = np.float64
+
     def __init__(self, dynamics: Dynamics, window: Window, tolerance: float) -> None:
         self.dynamics = dynamics
         self.window = window
@@ -68,7 +70,7 @@ class Lattice:
 
         The result is within `error(action)` times the largest absolute value, so centre the values first.
         """
-        expected = np.empty(self.states.shape)
+        expected = np.empty(self.states.shape, self.dtype)
         for rows, band in self._bands_of(action):
             band.expect(values, expected[rows])
         return expected
@@ -95,6 +97,18 @@ class Lattice:
         """The memory of the states, and of the tables that have been built."""
         tables = sum(band.nbytes(band.sizes) for bands in self._bands.values() for _, band in bands)
         return self.states.nbytes + tables
+
+
+class SingleLattice(Lattice):
+    """A cheap stand-in for a lattice where infections do not persist, in single precision. It proves nothing."""
+
+    dtype = np.float32
+
+    def _build_band(self, action: int, staff: range) -> Band:
+        band = super()._build_band(action, staff)
+        assert isinstance(band, Band)
+        band.to_single_precision()
+        return band
 
 
 class BlendedLattice(Lattice):

@@ -15,7 +15,7 @@ import numpy as np
 from tbdist.model.group_model import GroupModel
 from tbdist.model.policies import Policy, coded_for
 from tbdist.solver.dp.correction import CoarseCorrection
-from tbdist.solver.dp.lattice import BlendedLattice
+from tbdist.solver.dp.lattice import BlendedLattice, Lattice
 from tbdist.solver.dp.spaces import Space
 from tbdist.solver.numerics.anderson import Anderson
 from tbdist.solver.status import IdleCounter
@@ -46,7 +46,8 @@ class MarkovChain:
 
     def by_action(self, mass: np.ndarray, year: int) -> Iterator[tuple[int, np.ndarray]]:
         """Yields each action of a year, counted from 0, with the part of mass[y, u] that takes it, as [y, x, u]."""
-        by_state = mass[:, None, :] * self.space.axes.x_weights[:, None]
+        dtype = self.space.dtype if isinstance(self.space, Lattice) else np.float64
+        by_state = mass.astype(dtype)[:, None, :] * self.space.axes.x_weights.astype(dtype)[:, None]
         shares = self._shares[year % self.period]
         for action, share in shares.items():
             yield action, by_state if len(shares) == 1 else by_state * share

@@ -15,7 +15,7 @@ from tbdist.model.dynamics import Dynamics
 from tbdist.model.group_model import States
 from tbdist.solver.dp.axes import Axes, graded_axes
 from tbdist.solver.dp.grid import Grid
-from tbdist.solver.dp.lattice import BlendedLattice, Lattice
+from tbdist.solver.dp.lattice import BlendedLattice, Lattice, SingleLattice
 from tbdist.solver.dp.mesh import Mesh
 from tbdist.solver.dp.polynomial_grid import PolynomialGrid
 from tbdist.solver.dp.window import Window, is_tiny
@@ -86,7 +86,7 @@ def rough_lattice(dynamics: Dynamics, window: Window) -> Lattice | None:
     if work < _ROUGH_FROM_STATES:
         return None
     if not dynamics.persistent:
-        return _cached(Lattice, dynamics, window, _ROUGH_TOLERANCE)
+        return _cached(SingleLattice, dynamics, window, _ROUGH_TOLERANCE)
     if window.shape[1] <= _BLENDED_X_NODES:
         return _cached(Lattice, dynamics, window, _BLENDED_TOLERANCE)
     return _cached(BlendedLattice, dynamics, window, _BLENDED_TOLERANCE, _BLENDED_X_NODES)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tbdist.solver.dp.bellman import BellmanOperator, BellmanSweep
+from tbdist.solver.dp.bellman import BellmanOperator, BellmanSweep, RoughOperator
 from tbdist.solver.dp.correction import CoarseCorrection
 from tbdist.solver.dp.spaces import Space
 from tbdist.solver.numerics.anderson import Anderson
@@ -70,44 +70,38 @@ class ValueIteration:
         self._discount = operator.model.discount
         self._anderson = Anderson(values.size)
         self._sweeps = 0
-        self._rough_actions: list[int] | None = None
 
     def run(self, space: Space, stop: StoppingRule, rough: Space | None = None) -> IterationResult:
         """Sweeps until the rule says to stop, or no sweep helps.
 
-        A `rough` copy of the space does most of the sweeps, by defect correction: each pass converges on it, and ends
-        with one exact sweep. What the two sweeps differ by there is added to the rough sweeps of the next pass.
-        They try only the actions that were best somewhere as the pass began.
+        A `rough` copy of the space does most of the sweeps, by defect correction: each pass converges on it near the
+        last sweep, and ends with an exact one.
         """
-        if rough is not None:
-            defect = np.zeros_like(self._values)
+        if rough is not None and stop.sweeps > 1:
             gap = max(0.4 * stop.gap, _FIRST_ROUGH_GAP)
+            sweep = self._sweep(rough)
             for _ in range(_MOST_ROUGH_PASSES):
+                near = RoughOperator(self._operator, rough, sweep)
+                self._advance(sweep, with_correction=True)
+                del sweep  # frees its arrays before the next are made
                 most_sweeps = min(stop.sweeps - 1, self._sweeps + _MOST_SWEEPS_PER_PASS)
                 if self._sweeps < most_sweeps:
-                    self._iterate(rough, replace(stop, gap=gap, sweeps=most_sweeps), defect)
-                exact = self._sweep(space)
-                status = stop.status(*exact.bounds(space.start, self._discount), self._sweeps)
+                    self._iterate(space, replace(stop, gap=gap, sweeps=most_sweeps), near)
+                del near
+                sweep = self._sweep(space)
+                status = stop.status(*sweep.bounds(space.start, self._discount), self._sweeps)
                 if status:
-                    return self._result(space, exact, status)
-                self._rough_actions = exact.best_somewhere()
-                defect = exact.improved - self._rough_sweep(rough).improved
+                    return self._result(space, sweep, status)
                 gap = 0.4 * stop.gap
                 self._anderson.note_shift()
-                self._advance(exact, with_correction=True)
+            self._advance(sweep, with_correction=True)
             self._anderson.note_shift()
         last_sweep, status = self._iterate(space, stop)
         return self._result(space, last_sweep, status)
 
-    def _sweep(self, space: Space) -> BellmanSweep:
+    def _sweep(self, space: Space, near: RoughOperator | None = None) -> BellmanSweep:
         self._sweeps += 1
-        return self._operator.sweep(space, self._values)
-
-    def _rough_sweep(self, rough: Space) -> BellmanSweep:
-        self._sweeps += 1
-        sweep = self._operator.sweep(rough, self._values, self._rough_actions)
-        self._rough_actions = self._rough_actions or sweep.best_somewhere()
-        return sweep
+        return near.sweep(self._values) if near else self._operator.sweep(space, self._values)
 
     def _corrected(self, sweep: BellmanSweep) -> np.ndarray:
         return sweep.improved + self._correction.of_values(sweep.residual)
@@ -120,17 +114,13 @@ class ValueIteration:
         self._values = self._anderson.step(image, step - step.mean())
 
     def _iterate(
-        self, space: Space, stop: StoppingRule, defect: np.ndarray | None = None
+        self, space: Space, stop: StoppingRule, near: RoughOperator | None = None
     ) -> tuple[BellmanSweep, str]:
-        """Sweeps the exact space, or a rough one with its `defect`. Returns the last sweep and the reason to stop."""
+        """Sweeps the exact space, or its stand-in if `near` is one. Returns the last sweep and the reason to stop."""
         idle = IdleCounter()
         with_correction = True
         while True:
-            if defect is None:
-                sweep = self._sweep(space)
-            else:
-                sweep = self._rough_sweep(space)
-                sweep = replace(sweep, improved=sweep.improved + defect, error=0.0)
+            sweep = self._sweep(space, near)
             status = stop.status(*sweep.bounds(space.start, self._discount), self._sweeps)
             span = float(np.ptp(sweep.residual))
             idle.update(span)

@@ -18,6 +18,7 @@ from tbdist.model.tally import MEASURES, Tally
 from tbdist.model.values import Values
 from tbdist.reports.formats import money, number, percent
 from tbdist.reports.page import Page
+from tbdist.reports.scope import high_burden_groups
 from tbdist.reports.table import Column
 from tbdist.reports.words import (
     RULE_WORDS,
@@ -40,13 +41,13 @@ _RARE = 0.01
 _NEAR_TIE = 0.1
 """Two schedules nearly tie if their total costs differ by less than this share of what their cash differs by."""
 _MOST_NAMED = 3
-_FIGURES = "The figures"
+_FIGURES = "The figures: it has the lowest total cost"
 _COLUMNS = (
     Column("units", "Who"),
     Column("change", "What changes"),
     Column("next_round", "Next routine round"),
-    Column("continues", "What continues"),
-    Column("basis", "It follows from"),
+    Column("continues", "Tests that go on"),
+    Column("basis", "Reason"),
 )
 
 
@@ -103,6 +104,7 @@ class Decision:
             self._plan[g] = comparison.schedules("current")[self._facility.names[g]]
         self._today = list(comparison.policies["current"].policy.values())
         self._allowed = comparison._inputs.requirements.allowed
+        self._beyond_model = high_burden_groups(self._facility)
         self._this_year = date.today().year
 
     def _followed(self, policy: str) -> dict[int, str]:
@@ -182,6 +184,8 @@ class Decision:
         """Says why a group has its schedule."""
         if g in self._undecided:
             return "Doubt about the risk: see the warning"
+        if self._facility.names[g] in self._beyond_model and self._plan[g] != self._today[g]:
+            return "The figures, which do not hold here: see the warning before you change"
         for rule in self._comparison.rule_costs:
             if rule.group == self._facility.names[g] and rule.otherwise not in (None, self._plan[g]):
                 return RULE_WORDS[rule.rule].capitalize()
@@ -216,8 +220,8 @@ class Decision:
         rival = f"“{schedule_words(rivals.pop())}”" if len(rivals) == 1 else "another test"
         cash = -sum(tie.extra_cash for tie in ties.values())
         cost = sum(tie.extra_cost for tie in ties.values())
-        trade = f"{money(cash)} less cash a year, for {money(cost)} more in total cost"
-        return f", but it is a near tie{where}: {rival} takes {trade}"
+        trade = f"{money(cash)} less cash a year, and adds only {money(cost)} once time and health count"
+        return f". It is a near tie{where}: {rival} takes {trade}"
 
     def _next_round(self, schedule: Schedule) -> str:
         if not schedule.every:
@@ -233,6 +237,18 @@ class Decision:
             return f"A {exposure}"
         return f"A {hire_test_words(schedule.hire_test, self._facility.catalogue)} at hire, and a {exposure}"
 
+    def _who(self, groups: Sequence[int]) -> str:
+        """Names the groups, under their sites if this sheet has several."""
+        if len(groups) == len(self._groups) > _MOST_NAMED:
+            return f"All {len(groups)} groups"
+        by_site: dict[str | None, list[str]] = {}
+        for g in groups:
+            group = self._facility.groups[g]
+            by_site.setdefault(group.site, []).append(group.name.removeprefix(f"{group.site}: "))
+        if len({self._facility.groups[g].site for g in self._groups}) == 1:
+            return ", ".join(*by_site.values())
+        return "; ".join(f"{site}: {', '.join(names)}" for site, names in by_site.items())
+
     def _rows(self) -> list[dict[str, str]]:
         """Returns one for each schedule, or more if its groups differ in what changes or why; largest first."""
         alike: dict[tuple[Schedule, str, str], list[int]] = {}
@@ -244,12 +260,9 @@ class Decision:
         for (schedule, change, basis), groups in sorted(
             alike.items(), key=lambda item: -sum(self._facility.groups[g].headcount for g in item[1])
         ):
-            are_all = len(groups) == len(self._groups) > _MOST_NAMED
             rows.append(
                 {
-                    "units": f"All {len(groups)} groups"
-                    if are_all
-                    else ", ".join(self._facility.names[g] for g in groups),
+                    "units": self._who(groups),
                     "change": change,
                     "next_round": self._next_round(schedule),
                     "continues": self._continues(schedule),
@@ -266,15 +279,7 @@ class Decision:
             "are sent for an X-ray in one year. "
             f"We expect up to {number(referrals.max(), 2)}."
         )
-        cases = self.by_year("schedule", "active_cases").max()
-        count = _least_rare_count(cases)
-        if count > 1:
-            yield (
-                f"{count:,} or more staff fall ill with active TB in one year. We expect up to {number(cases, 2)}. "
-                "Investigate each case, however few."
-            )
-        else:
-            yield "Any member of staff falls ill with active TB."
+        yield "Even one member of staff falls ill with active TB that may have been caught at work."
         yield self._sign_of_higher_risk()
 
     def _sign_of_higher_risk(self) -> str:

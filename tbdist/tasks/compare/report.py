@@ -95,7 +95,8 @@ def _add_summary(page: Page, comparison: Comparison) -> None:
     page.aside(
         "Only the cash is sure to be a budget line: staff time that is freed is still paid for.",
         "These are long-run averages, with later years discounted, and they take every input as known.",
-        "A false alarm is a healthy person who is sent for an X-ray.",
+        "A false alarm is a healthy person who is sent for an X-ray. Their number depends on which test is used, "
+        "as well as on how often.",
     )
 
 
@@ -112,9 +113,7 @@ def _add_safe_alternative(page: Page, comparison: Comparison) -> None:
             words.total_change(comparison, "safe_schedule"),
         )
     elif safe != comparison.schedule:
-        page.text(
-            "If missing more infections is not acceptable, today's policy is the best that misses no more."
-        )
+        page.text("If missing more infections is not acceptable, keep today's policy.")
 
 
 def _add_reasons(page: Page, comparison: Comparison, experiment: Experiment) -> None:

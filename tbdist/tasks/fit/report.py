@@ -71,7 +71,7 @@ def _add_verdicts(page: Page, fit: Fit, today: Plan) -> None:
             align="left",
         ),
         Column("trigger_words"),
-        Column("unexpected_from", "Investigate from", replace(COUNT, suffix=" confirmed")),
+        Column("unexpected_from", "Suspect a cluster from", replace(COUNT, suffix=" confirmed")),
         *file_columns(PERCENT, "risk_low", "risk_high", "break_even_risk"),
         Column("trigger", format=COUNT),
         Column("schedule"),

@@ -221,7 +221,7 @@ def frontier_page(frontier: Frontier, experiment: Experiment) -> Page:
     add_context(page, facility, experiment.inputs)
     costs = (
         "Total cost here counts tests, X-rays, staff time and any treatment, as a yearly average with later years "
-        "discounted. It puts no price on a missed infection."
+        "discounted. A missed infection costs only the illness that it causes."
     )
     if facility.cost.qaly:
         costs += " It includes the quality-adjusted life years (QALYs) lost, at their stated worth."

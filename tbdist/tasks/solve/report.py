@@ -45,7 +45,7 @@ def _price_sentence(optimum: Optimum, name: str) -> str:
     if optimum.status != OPTIMAL:
         return "Its price is not settled."
     if price == 0:
-        return "This limit costs nothing."
+        return "This limit costs nothing: the optimum is the same without it."
     one_missed = missed_words(optimum.facility).one
     by_limit = {
         "undetected": f"One {one_missed} fewer per year costs {money(price)} beyond what is already charged for it.",

@@ -54,8 +54,10 @@ _SIMULATED_MEANS = ("cash", "time_cost", "missed", "care_cost", "cost", "infecti
 
 def _add_limits(page: Page, study: Study) -> None:
     page.heading("Your limits")
+    page.text("For the optimal policy, which is a bound and not the advice:")
     page.bullets(limit_sentences(study.solution))
-    page.text(LIMITS_HOLD_ON_AVERAGE, "Nine years in ten lie in the range.")
+    has_ranges = any(name in LIMITED_MEASURES for name in study.solution.limits)
+    page.text(LIMITS_HOLD_ON_AVERAGE, "Nine years in ten lie in the range." if has_ranges else "")
     policies = {name: study.policies[name] for name in ("schedule", "optimal") if name in study.policies}
     rows = []
     for name, limit in study.solution.limits.items():

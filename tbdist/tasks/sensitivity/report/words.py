@@ -222,6 +222,9 @@ def _firmness_sentence(result: Sensitivity) -> str:
     whole = np.mean([plan == tuple(result.recommended.values()) for plan in result.draws.schedules])
     return sentences(
         f"The whole plan, in every group at once, is the best of all in {SHARE_OF_DRAWS.text(float(whole))} of draws.",
+        f"On average it costs {money(result.regret)} a year more than each draw's best."
+        if result.regret
+        else "",
         _routine_tests_sentence(result),
         f"Every group's test at hire is the better one in {at_hire} of draws; the whole schedule is least sure for",
         f"{listed(weakest.groups)}, where it is the best in {SHARE_OF_DRAWS.text(weakest.chance_best)}.",
