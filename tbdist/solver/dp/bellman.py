@@ -63,6 +63,11 @@ class BellmanSweep:
         return max(float(lower), 0.0), float(upper)
 
 
+def _unit_of(values: np.ndarray) -> float:
+    """Returns the unit in which expectations are taken, so that their rounding does not depend on the currency."""
+    return float(np.ptp(values)) or 1.0
+
+
 class RoughOperator:
     """Stands in for the operator near one sweep. It proves nothing.
 
@@ -75,16 +80,16 @@ class RoughOperator:
         self._rough = rough
         self._values = anchor.values
         self._improved = anchor.improved
+        self._unit = _unit_of(anchor.values)
         if anchor.costs_to_go[0].shape != rough.states.shape:
             anchor = operator.sweep(rough, anchor.values, np.unique(anchor.codes()).tolist())
         least = reduce(np.minimum, anchor.costs_to_go)
         self._advantages = {}
         for action, cost_to_go in zip(anchor.actions, anchor.costs_to_go, strict=True):
-            advantage = np.subtract(
-                cost_to_go, least, out=np.empty(least.shape, np.float32), casting="same_kind"
-            )
+            advantage = cost_to_go - least
             if not advantage.all():
-                self._advantages[action] = advantage
+                advantage /= self._unit
+                self._advantages[action] = advantage.astype(np.float32)
 
     def sweep(self, values: np.ndarray) -> BellmanSweep:
         """Returns a sweep that has only its values."""
@@ -92,12 +97,12 @@ class RoughOperator:
         centre = (change.max() + change.min()) / 2
         costs_to_go = []
         for action, advantage in self._advantages.items():
-            cost_to_go = self._rough.expect(change - centre, action)
+            cost_to_go = self._rough.expect((change - centre) / self._unit, action)
             cost_to_go += advantage
             costs_to_go.append(cost_to_go)
         least = reduce(np.minimum, costs_to_go)
         gained = self._rough.axes.x_weights.astype(least.dtype) @ least
-        return BellmanSweep(values, self._improved + gained + centre, [], [], 0.0)
+        return BellmanSweep(values, self._improved + self._unit * gained.astype(float) + centre, [], [], 0.0)
 
 
 class BellmanOperator:
@@ -126,11 +131,13 @@ class BellmanOperator:
         # A kernel's error grows with the size of the values, so they are centred on 0.
         centre = (values.max() + values.min()) / 2
         half_span = np.ptp(values) / 2
-        discounted = discount * (values - centre)
+        unit = _unit_of(values)
+        discounted = discount * (values - centre) / unit
         actions = actions or self._undominated_actions(values)
         costs_to_go = []
         for action in actions:
-            cost_to_go = space.expect(discounted, action)
+            cost_to_go = space.expect(discounted, action).astype(float, copy=False)
+            cost_to_go *= unit
             cost_to_go += self.cost(space, action)
             costs_to_go.append(cost_to_go)
         improved = space.axes.x_weights @ reduce(np.minimum, costs_to_go) + discount * centre

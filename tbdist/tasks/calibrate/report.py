@@ -76,7 +76,8 @@ def calibration_page(calibration: Calibration, experiment: Experiment) -> Page:
     page = Page("Calibration of the infection rate", subtitle(facility))
     page.lead(
         f"Add infection.beta={beta:.6g} to your commands. With {beta:.2%} of patients infected, the current policy "
-        f"has an infection rate of {calibration.rate:.2%} a year, which is the target.",
+        f"has an infection rate of {calibration.rate:.2%} a year, which is the target. It is a value that "
+        "fits the model to that rate, and no measured share of patients.",
         _target_words(calibration),
         f"The present value, {facility.infection.beta:g}, gives {calibration.rate_before:.2%}. "
         f"Values from 0 to 1 give {lowest:.2%} to {highest:.2%}.",
