@@ -86,18 +86,22 @@ class Occupancy:
         chain = MarkovChain(space, self._policy)
         mass = np.zeros_like(space.start)
         residual = space.start
+        anderson = Anderson(mass.size)
         if rough is not None:
             rough_chain = MarkovChain(rough, self._policy)
             for _ in range(_MOST_ROUGH_PASSES):
                 goal = max(_REDUCTION_PER_PASS * np.abs(residual).sum(), tolerance / 3)
                 guess = residual + self._correction.of_mass(residual)
-                rough_path, _ = self._iterate(rough_chain, residual, guess, goal, _MOST_CYCLES_PER_PASS)
+                rough_path, _ = self._iterate(
+                    rough_chain, anderson, residual, guess, goal, _MOST_CYCLES_PER_PASS
+                )
                 mass = _without_highest_u(mass + rough_path[0], tolerance / 20)
                 path, residual = self._cycle(chain, space.start, mass)
                 if np.abs(residual).sum() <= tolerance:
                     return self._tally(chain, path, residual)
         guess = mass + residual + self._correction.of_mass(residual)
-        path, residual = self._iterate(chain, space.start, guess, tolerance, _MOST_CYCLES)
+        anderson.restart()
+        path, residual = self._iterate(chain, anderson, space.start, guess, tolerance, _MOST_CYCLES)
         return self._tally(chain, path, residual)
 
     def _cycle(
@@ -113,10 +117,16 @@ class Occupancy:
         return path[:-1], source + path[-1] - mass
 
     def _iterate(
-        self, chain: MarkovChain, source: np.ndarray, mass: np.ndarray, tolerance: float, most_cycles: int
+        self,
+        chain: MarkovChain,
+        anderson: Anderson,
+        source: np.ndarray,
+        mass: np.ndarray,
+        tolerance: float,
+        most_cycles: int,
     ) -> tuple[list[np.ndarray], np.ndarray]:
         """Improves a guess of the mass, with `source` in place of the start. Returns its last `_cycle`."""
-        anderson = Anderson(mass.size)
+        anderson.note_shift()
         idle = IdleCounter()
         with_correction = True
         for _ in range(most_cycles):
