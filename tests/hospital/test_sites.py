@@ -119,7 +119,7 @@ def test_a_study_gives_each_sites_figures_and_page(system):
     assert "doctors" not in north
     assert "doctors" in mary
     loaded = tbdist.load_run(ran.folder)
-    assert loaded.facility.setting("sites.North.cost.cb") == 20
+    assert loaded.facility.setting("cost.cb", "North") == 20
     assert tbdist.evaluate(loaded.facility, loaded.policy).discounted_cost == pytest.approx(
         loaded.objective, rel=1e-5
     )
