@@ -24,13 +24,14 @@ from tbdist.inputs import GroupTable, groups_csv
 from tbdist.inputs.files import StrPath
 from tbdist.inputs.history import LOG_USED, history_of
 from tbdist.inputs.log.options import HistoryOptions
+from tbdist.inputs.log.words import GroupNames
 from tbdist.inputs.origins import converted, limit_inputs, trace_inputs
 from tbdist.inputs.paper_errors import paper_errors_caution
 from tbdist.inputs.stored_groups import REPLAY_FILE, table_record
 from tbdist.inputs.workforce import FacilityOptions, changed_groups, load_groups
 from tbdist.model.description import Description, Unit
 from tbdist.model.facility import SECTIONS, SETTINGS, Facility, columns_with, split_group_key
-from tbdist.model.group import Group
+from tbdist.model.group import Group, site_of
 from tbdist.model.history import History
 from tbdist.model.limits import Limits
 from tbdist.model.named_tests import NamedTest, catalogue_of, describe_test_input, named_among, split_test_key
@@ -394,10 +395,10 @@ def read_sources(settings: Mapping[str, Any], folder: Path, task_sections: Mappi
     log = sections["history"]
     history = None
     if log.file:
-        names = tuple(group.name for group in table.groups)
+        groups = GroupNames([group.name for group in table.groups], site_of(table.groups))
         log = replace(log, date_order=log.date_order or source.date_order)
         catalogue = catalogue_of(written_tests(with_old_keys(settings, ())[0]), Confirmation())
-        history = history_of(log.file, names, log, source.decimal, table.staff, catalogue)
+        history = history_of(log.file, groups, log, source.decimal, table.staff, catalogue)
         notes = _without_folders(history.notes, files)
         notes += (
             f"{LOG_USED} has the log's counts, for a replay. Some are small, so guard it as you do the log.",

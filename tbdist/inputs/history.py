@@ -12,6 +12,7 @@ from tbdist.inputs.layout import Layout
 from tbdist.inputs.log.options import HistoryOptions
 from tbdist.inputs.log.records import RECORDS, read_records
 from tbdist.inputs.log.rows import read_rows
+from tbdist.inputs.log.words import GroupNames
 from tbdist.inputs.opening import OpenedFile, table_in
 from tbdist.inputs.options import FacilityOptions
 from tbdist.inputs.roster.mapping import BCG_SUFFIX
@@ -19,6 +20,7 @@ from tbdist.inputs.roster.staff import StaffList
 from tbdist.inputs.table import Findings, Table, counted, rows_listed
 from tbdist.inputs.totals import cell_for
 from tbdist.model.catalogue import Catalogue
+from tbdist.model.group import site_of
 from tbdist.model.history import LOG_COLUMNS, LOG_COUNTS, LOG_KEYS, MOST_YEARS, ROUTINE, History, LogRow
 from tbdist.model.named_tests import NamedTest, catalogue_of, checked_tests
 from tbdist.model.parameters import Confirmation
@@ -55,6 +57,7 @@ def read_history(
     cutoff_mm: float = HistoryOptions.cutoff_mm,
     episode_days: int = HistoryOptions.episode_days,
     tests: Mapping[str, NamedTest] | None = None,
+    sites: Mapping[str, str] | None = None,
 ) -> History:
     """Reads a testing log: counts, or records with a row for each test. The header tells which.
 
@@ -70,6 +73,7 @@ def read_history(
         cutoff_mm: The millimetres from which a skin test is positive, other than after an exposure.
         episode_days: The days after a person's test in which their further tests belong with it.
         tests: Your own tests, as in `facility.tests`, so that the log may name them.
+        sites: Each group's site, as in `facility.site_of`, for a log with a column `site`. A roster gives its own.
 
     Returns:
         The log as counts, with notes on how it was read.
@@ -89,12 +93,13 @@ def read_history(
     )
     decimal = FacilityOptions(decimal=decimal).decimal
     catalogue = catalogue_of(checked_tests(tests or {}), Confirmation())
-    return history_of(path, names, options, decimal, roster.staff if roster else None, catalogue)
+    groups = GroupNames(names, sites or site_of(roster.groups if roster else ()))
+    return history_of(path, groups, options, decimal, roster.staff if roster else None, catalogue)
 
 
 def history_of(
     path: StrPath,
-    names: Sequence[str],
+    groups: GroupNames,
     options: HistoryOptions,
     decimal: str | None,
     staff: StaffList | None,
@@ -102,21 +107,21 @@ def history_of(
 ) -> History:
     findings = Findings()
     file = OpenedFile(path, RECORDS.max_megabytes)
-    layout = _layout_of(file, str(path), names, options).choosing(dict(options.columns or ()))
+    layout = _layout_of(file, str(path), groups, options).choosing(dict(options.columns or ()))
     records = None
     if layout.columns is RECORDS.columns:
         columns = read_columns(file, layout, options.sheet, findings)
         del file  # its text is as large as the columns
         table = columns.table
-        rows, records = read_records(columns, names, staff, options, catalogue)
+        rows, records = read_records(columns, groups, staff, options, catalogue)
     else:
         table = table_in(*file.sheet_for(layout, options.sheet, findings), layout, findings)
-        rows = _read_counts(table, names, decimal, catalogue)
+        rows = _read_counts(table, groups, decimal, catalogue)
     tested_groups = {row.group for row in rows.values() if row.tested}
     if not tested_groups:
         raise InputError(f"{table.where} has no counts of tests, but a fit needs at least one row with some.")
     _check_years(table, rows, are_records=records is not None)
-    _note_absent_groups(table, tested_groups, names)
+    _note_absent_groups(table, tested_groups, groups.names)
     return History(tuple(rows.values()), tuple(findings.notes), records)
 
 
@@ -131,9 +136,9 @@ def log_csv(history: History) -> str:
     return csv_text([list(LOG_COLUMNS), *lines])
 
 
-def _layout_of(file: OpenedFile, where: str, names: Sequence[str], options: HistoryOptions) -> Layout:
+def _layout_of(file: OpenedFile, where: str, groups: GroupNames, options: HistoryOptions) -> Layout:
     """Tells the two forms apart, by the columns that only one of them has."""
-    counts = _layout(names)
+    counts = _layout(groups)
 
     def own_columns(layout: Layout, other: Layout) -> set[str]:
         chosen = {column: heading for column, heading in options.columns or () if column in layout.columns}
@@ -155,29 +160,30 @@ def _layout_of(file: OpenedFile, where: str, names: Sequence[str], options: Hist
 
 
 def _read_counts(
-    table: Table, names: Sequence[str], decimal: str | None, catalogue: Catalogue
+    table: Table, groups: GroupNames, decimal: str | None, catalogue: Catalogue
 ) -> dict[int, LogRow]:
     if not table.positions.keys() >= set(table.layout.required):
         table.findings.raise_problems()
     table.check_length(len(table.rows))
-    rows = read_rows(table, names, decimal, catalogue)
+    rows = read_rows(table, groups, decimal, catalogue)
     table.findings.raise_problems()
     table.note(f"read as counts of tests, in {counted(len(rows), 'row')}.")
     _note_repeated_rows(table, rows)
     return rows
 
 
-def _layout(names: Sequence[str]) -> Layout:
+def _layout(groups: GroupNames) -> Layout:
     required = [*LOG_KEYS, "tested", "positive"]
-    if len(names) == 1:
+    if len(groups.names) == 1:
         required.remove("group")
     return Layout(
         "a testing log",
-        LOG_COLUMNS,
+        {**LOG_COLUMNS, "site": RECORDS.columns["site"]} if groups.sites else LOG_COLUMNS,
         tuple(required),
         max_rows=100_000,
         max_megabytes=20,
         synonyms=_SYNONYMS,
+        patterns={"site": RECORDS.patterns["site"]} if groups.sites else {},
         filler=("number", "num", "no", "n", "of", "count", "total", "people", "staff", "employees", "tb"),
         counts=LOG_COUNTS,
         spare_rows=0,

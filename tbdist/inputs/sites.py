@@ -3,12 +3,22 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from tbdist.inputs.cells import Cell, CellError, folded, has_value
+from tbdist.inputs.cells import Cell, CellError, has_value, words_of
 from tbdist.inputs.table import Row, Table
 from tbdist.inputs.totals import name_in
 from tbdist.model.group import Group
 from tbdist.model.sites import EVERY_SITE
 from tbdist.model.validation import validator_of
+
+
+def plain_site(name: str) -> str:
+    """Returns what all spellings of a site share. Case, accents and punctuation are free."""
+    return " ".join(words_of(name)) or name
+
+
+def name_at_site(site: str | None, name: str) -> str:
+    """Returns a group's name, for when it occurs at several sites."""
+    return f"{site}: {name}"
 
 
 class SiteColumn:
@@ -30,7 +40,7 @@ class SiteColumn:
         name = validator_of(Group, "site")(name_in(cell))
         if name == EVERY_SITE:
             raise CellError(f"must be another name, since sites.{EVERY_SITE} stands for every site")
-        return self._spellings.setdefault(folded(name), name)
+        return self._spellings.setdefault(plain_site(name), name)
 
     def read(self, row: Row) -> str | None:
         """Returns None if the run is not by site, or the cell has a problem, which is then recorded."""
@@ -50,7 +60,7 @@ def names_by_place(places: Iterable[tuple[str | None, str]]) -> dict[tuple[str |
     for site, name in places:
         sites[name].add(site)
     return {
-        (site, name): name if len(own) == 1 else f"{site}: {name}"
+        (site, name): name if len(own) == 1 else name_at_site(site, name)
         for name, own in sites.items()
         for site in own
     }

@@ -12,7 +12,7 @@ import numpy as np
 from tbdist.errors import InputError
 from tbdist.model.catalogue import Catalogue
 from tbdist.model.description import Description, Usual, descriptions
-from tbdist.model.group import AllTests, Group
+from tbdist.model.group import AllTests, Group, site_of
 from tbdist.model.limits import LimitRows
 from tbdist.model.named_tests import (
     OLD_KEYS,
@@ -210,7 +210,7 @@ class Facility:
     @cached_property
     def site_of(self) -> dict[str, str]:
         """Each group's site, by the group's name."""
-        return {group.name: group.site for group in self.groups if group.site is not None}
+        return site_of(self.groups)
 
     def limit_rows(self, names: Iterable[str]) -> LimitRows:
         return LimitRows(names, [group.site for group in self.groups])

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -239,3 +239,8 @@ def _as_fields(columns: Mapping[str, Any], test_errors: Any) -> dict[str, Any]:
     own = {name: value for name, value in columns.items() if name in _FIELDS}
     rates = {name: value for name, value in columns.items() if name not in _FIELDS}
     return {"test_errors": dict(test_errors) | rates} | own
+
+
+def site_of(groups: Iterable[Group]) -> dict[str, str]:
+    """Returns each group's site by the group's name, or nothing if they have no sites."""
+    return {group.name: group.site for group in groups if group.site is not None}

@@ -181,6 +181,74 @@ def test_a_mistake_in_a_sites_setting_is_named(system, setting, message):
     assert message in ran.err
 
 
+@pytest.fixture
+def read_log(tmp_path):
+    (tmp_path / "system.csv").write_text(ROWS)
+    facility = tbdist.preset("clinical", file=tmp_path / "system.csv", by_site=True)
+
+    def read_log(*lines):
+        (tmp_path / "log.csv").write_text("\n".join(lines))
+        return tbdist.read_history(tmp_path / "log.csv", facility.names, sites=facility.site_of)
+
+    return read_log
+
+
+def test_a_log_of_counts_may_give_the_site_in_a_column(read_log):
+    header = "Hospital,group,year,reason,test,tested,positive"
+    log = read_log(
+        header,
+        "North,nurses,2023,annual,skin,11,1",
+        "st mary,Nurses,2023,annual,skin,8,0",
+        "st mary,Nurses total,,,,8,0",
+        "North,office,2023,annual,skin,5,0",
+        ",North: nurses,2024,annual,skin,12,0",
+    )
+    assert sorted((row.group, row.tested) for row in log.rows) == [
+        ("North: nurses", 11),
+        ("North: nurses", 12),
+        ("St. Mary: nurses", 8),
+        ("office", 5),
+    ]
+    with pytest.raises(tbdist.InputError, match=r"row 2, column group .* groups at 'St. Mary'"):
+        read_log(header, "St. Mary,office,2023,annual,skin,5,0")
+
+
+def test_records_may_give_the_site_in_a_column(read_log):
+    places = ["North,nurses", "St. Mary,nurses", "St. Mary,doctors", "St. Mary,office"]
+    lines = [f"E{k},2023-03-14,skin,neg,annual,{place}" for k, place in enumerate(places)]
+    log = read_log("id,date,test,result,reason,site,group", *lines)
+    assert {row.group for row in log.rows} == {"North: nurses", "St. Mary: nurses", "doctors"}
+    assert any("left out 1 person with no group" in note for note in log.notes)
+
+
+def test_the_mapping_places_a_record_at_its_own_site(tmp_path):
+    (tmp_path / "roster.csv").write_text(
+        "id,title,site,hire date,hourly pay\n1,RN,North,2015-01-20,40\n2,RN,South,2023-01-20,40\n"
+    )
+    (tmp_path / "mapping.csv").write_text("title,group\nRN,nurses\n")
+    (tmp_path / "log.csv").write_text(
+        "id,date,test,result,reason,title,site\n3,2023-03-14,skin,neg,annual,RN,South"
+    )
+    roster = tbdist.read_roster(tmp_path / "roster.csv", tmp_path / "mapping.csv", by_site=True)
+    log = tbdist.read_history(tmp_path / "log.csv", [group.name for group in roster.groups], roster=roster)
+    assert [row.group for row in log.rows] == ["South: nurses"]
+
+
+def test_punctuation_makes_no_other_site(tmp_path):
+    (tmp_path / "system.csv").write_text(ROWS.replace("St. Mary,doctors", "St Mary,doctors"))
+    groups = tbdist.read_groups(tmp_path / "system.csv", by_site=True).groups
+    assert {group.site for group in groups} == {"North", "St. Mary"}
+
+
+def test_a_run_refuses_a_logs_group_at_another_site(system, tmp_path):
+    (tmp_path / "log.csv").write_text(
+        "site,group,year,reason,test,tested,positive\nWest,office,2023,hire,skin,5,0"
+    )
+    ran = system("task=fit", "history.file=log.csv", "fit.draws=64")
+    assert ran.status == 2
+    assert "groups at 'West'" in ran.err
+
+
 def test_an_empty_site_is_named_by_its_row(system, tmp_path):
     (tmp_path / "system.csv").write_text(ROWS.replace("North,office", ",office"))
     ran = system("task=compare")

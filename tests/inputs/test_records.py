@@ -13,6 +13,7 @@ from tbdist import InputError, Schedule, read_history, read_roster
 from tbdist.inputs import history as history_module
 from tbdist.inputs.history import history_of, log_csv
 from tbdist.inputs.log.options import HistoryOptions
+from tbdist.inputs.log.words import GroupNames
 from tbdist.model.catalogue import BUILT_IN, Catalogue
 from tbdist.model.notes import Doubt
 from tbdist.simulation.history import simulated_history
@@ -122,7 +123,9 @@ def test_the_tests_and_their_traits_come_from_the_catalogue(tmp_path):
     skin, blood = BUILT_IN.tests
     (tmp_path / "records.csv").write_text(f"{PLAIN}\n1,2020-01-01,Cy-Tb,12 mm,annual")
     catalogue = Catalogue((blood, skin, replace(skin, name="cy_tb")))
-    history = history_of(tmp_path / "records.csv", ["icu"], HistoryOptions(), None, None, catalogue)
+    history = history_of(
+        tmp_path / "records.csv", GroupNames(["icu"], {}), HistoryOptions(), None, None, catalogue
+    )
     assert counts(history) == ["2020 routine cy_tb 1 1 0 0"]
 
 

@@ -1,6 +1,6 @@
 """Says whose each record is: the person, their group, and the day on which they were hired."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -61,50 +61,57 @@ def _stays(person: np.ndarray, day: np.ndarray, stay_person: np.ndarray, hired: 
     return np.where(counts[person] > 0, np.append(order, -1)[first], -1)
 
 
-def _named_groups(column: pa.Array, names: Sequence[str]) -> np.ndarray:
-    finder = GroupNames(names)
-    indices: dict[str | None, int] = {name: index for index, name in enumerate(names)}
-    return Coded.of(column).map(lambda cell: indices.get(finder.find(cell), NO_GROUP))
+def _by_cells(
+    columns: Columns, rows: np.ndarray, read: Sequence[str], index: Callable[..., int]
+) -> np.ndarray:
+    """Returns the `index` of each row's cells in the columns `read`. Rows that agree in them share one call."""
+    joined = pc.binary_join_element_wise(*(columns[column].take(rows) for column in read), "\0")
+    return Coded.of(joined).map(lambda cells: index(*cells.split("\0", len(read) - 1)))
+
+
+def _named_groups(columns: Columns, rows: np.ndarray, column: str, groups: GroupNames) -> np.ndarray:
+    """Returns the groups that some rows name in a column, each at its own site."""
+    indices: dict[str | None, int] = {name: index for index, name in enumerate(groups.names)}
+    read = (column, "site") if groups.sites else (column,)
+    return _by_cells(columns, rows, read, lambda *cells: indices.get(groups.find(*cells), NO_GROUP))
 
 
 def _mapped_groups(
-    columns: Columns, rows: np.ndarray, mapping: RosterMapping, names: Sequence[str]
+    columns: Columns, rows: np.ndarray, mapping: RosterMapping, groups: GroupNames
 ) -> np.ndarray:
     """Applies the roster's mapping to some rows' own title, department and site."""
-    finder = GroupNames(names)
-    indices: dict[str | None, int] = {name: index for index, name in enumerate(names)}
+    indices: dict[str | None, int] = {name: index for index, name in enumerate(groups.names)}
 
-    def group_of(joined: str) -> int:
-        texts = dict(zip(MATCHED, map(text_of, joined.split("\0")), strict=False))
+    def group_of(*cells: str) -> int:
+        texts = dict(zip(MATCHED, map(text_of, cells), strict=True))
         rule = mapping.rule_for(texts, bcg=False) if any(texts.values()) else None
         if rule is None:
             return NO_GROUP
         if rule.group is None:
             return EXCLUDED
-        return indices.get(finder.find(rule.group_at(texts["site"])), NO_GROUP)
+        return indices.get(groups.find(rule.group_at(texts["site"]), texts["site"]), NO_GROUP)
 
-    parts = [columns[column].take(rows) for column in MATCHED]
-    return Coded.of(pc.binary_join_element_wise(*parts, "\0")).map(group_of)
+    return _by_cells(columns, rows, MATCHED, group_of)
 
 
 def _own_groups(
-    columns: Columns, rows: np.ndarray, names: Sequence[str], staff: StaffList | None
+    columns: Columns, rows: np.ndarray, groups: GroupNames, staff: StaffList | None
 ) -> np.ndarray:
     """Returns the groups that some rows give themselves. With no roster, a department may name one."""
     present = columns.table.positions.keys()
     if staff is None and "group" not in present:
-        if len(names) == 1:
+        if len(groups.names) == 1:
             return np.zeros(len(rows), dtype=np.int32)
-        return _named_groups(columns["department"].take(rows), names)
-    groups = _named_groups(columns["group"].take(rows), names)
+        return _named_groups(columns, rows, "department", groups)
+    own = _named_groups(columns, rows, "group", groups)
     # Without a column that the mapping uses, a rule meant for everyone else would take the row.
     if staff is not None and present >= staff.mapping.columns_used and present & set(MATCHED):
-        is_open = groups == NO_GROUP
-        groups[is_open] = _mapped_groups(columns, rows[is_open], staff.mapping, names)
-    return groups
+        is_open = own == NO_GROUP
+        own[is_open] = _mapped_groups(columns, rows[is_open], staff.mapping, groups)
+    return own
 
 
-def owners_of(columns: Columns, day: np.ndarray, names: Sequence[str], staff: StaffList | None) -> Owners:
+def owners_of(columns: Columns, day: np.ndarray, groups: GroupNames, staff: StaffList | None) -> Owners:
     """Takes each record's group from the roster, or else from its column `group`, or else from the mapping."""
     roster_ids = staff.stays["id"].combine_chunks() if staff else pa.array([], pa.string())
     person, stay_person = _people(columns["id"], roster_ids)
@@ -112,13 +119,13 @@ def owners_of(columns: Columns, day: np.ndarray, names: Sequence[str], staff: St
     hired = np.zeros(len(person), dtype=np.int32)
     if staff is not None and len(roster_ids):
         stays = staff.stays
-        named = pc.index_in(stays["group"], pa.array(names, pa.string())).fill_null(NO_GROUP)
+        named = pc.index_in(stays["group"], pa.array(groups.names, pa.string())).fill_null(NO_GROUP)
         stay_group = pc.if_else(stays["is_excluded"], EXCLUDED, named).to_numpy()
         stay = _stays(person, day, stay_person, stays["hired"].to_numpy())
         group = np.append(stay_group, NO_GROUP)[stay]
         hired = np.append(stays["hired"].to_numpy(), 0)[stay]
     rows = np.flatnonzero(group == NO_GROUP)
-    group[rows] = _own_groups(columns, rows, names, staff)
+    group[rows] = _own_groups(columns, rows, groups, staff)
     return Owners(person, group, hired)
 
 

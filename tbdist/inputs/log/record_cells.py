@@ -18,6 +18,7 @@ from tbdist.inputs.log.words import (
     NEGATIVE,
     POSITIVE,
     RESULTS,
+    GroupNames,
     millimetre_range,
     reason_of_test,
     result_in_words,
@@ -216,7 +217,7 @@ def _check_length_quickly(columns: Columns) -> None:
 
 def read_tests(
     columns: Columns,
-    names: Sequence[str],
+    groups: GroupNames,
     staff: StaffList | None,
     options: HistoryOptions,
     catalogue: Catalogue,
@@ -225,7 +226,7 @@ def read_tests(
     _check_length_quickly(columns)
     reader = _RecordReader(columns, options, catalogue)
     is_record = reader.records()
-    owners = owners_of(columns, reader.day, names, staff)
+    owners = owners_of(columns, reader.day, groups, staff)
     ledger = Ledger(columns, owners.person, is_record)
     reader.question(ledger, owners.person)
     tests = SingleTests(

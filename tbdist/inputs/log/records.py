@@ -21,7 +21,7 @@ from tbdist.inputs.log.ledger import rows_in_words
 from tbdist.inputs.log.options import HistoryOptions
 from tbdist.inputs.log.people import EXCLUDED, NO_GROUP, with_groups_filled
 from tbdist.inputs.log.record_cells import read_tests
-from tbdist.inputs.log.words import IGNORE, REPEAT, RESULTS
+from tbdist.inputs.log.words import IGNORE, REPEAT, RESULTS, GroupNames
 from tbdist.inputs.roster.columns import ROSTER
 from tbdist.inputs.roster.mapping import MATCHED
 from tbdist.inputs.roster.staff import StaffList
@@ -78,7 +78,7 @@ RECORDS = Layout(
 
 def read_records(
     columns: Columns,
-    names: Sequence[str],
+    groups: GroupNames,
     staff: StaffList | None,
     options: HistoryOptions,
     catalogue: Catalogue,
@@ -89,12 +89,12 @@ def read_records(
     for word, meaning in options.words or ():
         checked(f"history.words.{word}", meaning, meanings)
 
-    usable, left_out = read_tests(columns, names, staff, options, catalogue)
+    usable, left_out = read_tests(columns, groups, staff, options, catalogue)
     if not len(usable.person):
         raise InputError(f"{table.where} has no row with an id, a date, a test and a result.")
     distinct = with_groups_filled(in_order(usable))
     tests = distinct.take(distinct.group < EXCLUDED)
-    _question_missing_groups(table, distinct, names, staff)
+    _question_missing_groups(table, distinct, groups, staff)
     if not len(tests.person):
         raise InputError(f"{table.where}: the mapping excludes everyone in it.")
     episodes = episodes_of(tests, options.episode_days)
@@ -124,23 +124,25 @@ def read_records(
     repeats = tuple(
         (catalogue.test_names[first], catalogue.test_names[second]) for first, second in sorted(pairs)
     )
-    return _counts(episodes, names, catalogue), RecordsRead(repeats)
+    return _counts(episodes, groups.names, catalogue), RecordsRead(repeats)
 
 
 def _question_missing_groups(
-    table: Table, tests: SingleTests, names: Sequence[str], staff: StaffList | None
+    table: Table, tests: SingleTests, groups: GroupNames, staff: StaffList | None
 ) -> None:
     """Warns of the people who have no group, or refuses the file if that is everyone."""
     lost = tests.take(tests.group == NO_GROUP)
     if not len(lost.person):
         return
     if staff is None:
-        remedy = f"Give a roster with the same ids, or a column group that holds {first_few(names)}."
+        remedy = f"Give a roster with the same ids, or a column group that holds {first_few(groups.names)}."
     elif not staff.stays.num_rows:
         remedy = "The roster has no column id to join by. If it has another heading, set facility.columns.id."
     else:
         mapped = " and ".join(sorted(staff.mapping.columns_used)) or "title"
         remedy = f"Add them to the roster, leavers too, or give their rows a group, or their {mapped} for the mapping."
+    if groups.sites and "site" in table.positions:
+        remedy += f" A row's group must be at the site in its {table.label('site')}."
     if len(lost.person) == len(tests.person):
         raise InputError(f"{table.where}: nobody in it is in one of the facility's groups. {remedy}")
     people = len(np.unique(lost.person))

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import date
 from difflib import get_close_matches
 from functools import lru_cache, partial
@@ -38,10 +38,10 @@ _Scope = tuple[tuple[str, Any], ...]
 
 
 def read_rows(
-    table: Table, names: Sequence[str], decimal: str | None, catalogue: Catalogue
+    table: Table, groups: GroupNames, decimal: str | None, catalogue: Catalogue
 ) -> dict[int, LogRow]:
-    """Returns the rows by their numbers in the file. `names` are the facility's groups."""
-    keys = _KeyReader(table, names, catalogue)
+    """Returns the rows by their numbers in the file."""
+    keys = _KeyReader(table, groups, catalogue)
     counts = _CountReader(table, decimal)
     rows = {}
     parts = []
@@ -87,18 +87,17 @@ def read_rows(
 class _KeyReader:
     """Reads what a row is about: its group, year, reason and test. It remembers each wording, for the notes."""
 
-    def __init__(self, table: Table, names: Sequence[str], catalogue: Catalogue) -> None:
+    def __init__(self, table: Table, groups: GroupNames, catalogue: Catalogue) -> None:
         self._table = table
-        self._names = set(names)
-        self._groups = GroupNames(names)
+        self._groups = groups
         self._tests = vocabulary_of_tests(catalogue)
         self._parsers: dict[str, Callable[[Cell], Any]] = {
-            "group": self._group,
             "year": self._year,
             "reason": self._reason,
             "test": self._test,
         }
-        self._readings: dict[str, dict[Cell, Any]] = {column: {} for column in LOG_KEYS}
+        # One cell may name another group at each site, so a reading is kept by the site and the cell.
+        self._readings: dict[str, dict[tuple[Cell, Cell], Any]] = {column: {} for column in LOG_KEYS}
         self._has_fiscal_years = False
         self._has_calendar_years = False
         years = {row["year"] for row in table.rows}
@@ -106,26 +105,30 @@ class _KeyReader:
 
     def if_known(self, row: Row) -> dict[str, Any] | None:
         """Returns the row's keys if each of its wordings has been read before, as nearly all have."""
+        site = row["site"]
         try:
-            return {column: readings[row[column]] for column, readings in self._readings.items()}
+            return {column: readings[site, row[column]] for column, readings in self._readings.items()}
         except KeyError:
             return None
 
     def read(self, row: Row) -> dict[str, Any]:
         """Returns the row's keys. A wrong one is None, and its problem is recorded."""
-        return {column: self._table.read(row, column, partial(self._parse, column)) for column in LOG_KEYS}
+        return {
+            column: self._table.read(row, column, partial(self._parse, column, row["site"]))
+            for column in LOG_KEYS
+        }
 
     def scope_of_total(self, row: Row) -> _Scope | None:
         """Returns None for a row that is no total. "ICU total", "Total 2019" and a row without keys are totals."""
         scope = {}
         is_total = not any(text_of(row[column]) for column in LOG_KEYS)
         for column in LOG_KEYS:
-            key = self._parse_or_none(column, row[column])
+            key = self._parse_or_none(column, row["site"], row[column])
             if key is not None:
                 scope[column] = key
             elif text_of(row[column]):
                 subject = subject_of_total(text_of(row[column]))
-                named = self._keys_named(subject) if subject else {}
+                named = self._keys_named(row["site"], subject) if subject else {}
                 if subject != "" and not named:
                     return None
                 scope |= named
@@ -136,7 +139,7 @@ class _KeyReader:
         for column in ("group", "reason", "test"):
             wordings = {
                 f"{quoted(text_of(cell))} as {meaning}": None
-                for cell, meaning in self._readings[column].items()
+                for (_, cell), meaning in self._readings[column].items()
                 if name_in(cell) not in ("", meaning)
             }
             if wordings:
@@ -147,33 +150,39 @@ class _KeyReader:
                 note += " Calendar years occur too, so check that no tests are counted twice."
             self._table.note(note)
 
-    def _keys_named(self, text: str) -> dict[str, Any]:
-        keys = {column: self._parse_or_none(column, text) for column in LOG_KEYS}
+    def _keys_named(self, site: Cell, text: str) -> dict[str, Any]:
+        keys = {column: self._parse_or_none(column, site, text) for column in LOG_KEYS}
         return {column: key for column, key in keys.items() if key is not None}
 
-    def _parse(self, column: str, cell: Cell) -> Any:
+    def _parse(self, column: str, site: Cell, cell: Cell) -> Any:
         readings = self._readings[column]
-        if cell not in readings:
+        if (site, cell) not in readings:
             if not text_of(cell) and column in self._table.positions:
                 raise CellError(
                     f"every row needs its {column}; fill it in, also where it repeats the row above"
                 )
-            readings[cell] = self._parsers[column](cell)
-        return readings[cell]
+            readings[site, cell] = (
+                self._group(site, cell) if column == "group" else self._parsers[column](cell)
+            )
+        return readings[site, cell]
 
-    def _parse_or_none(self, column: str, cell: Cell) -> Any:
+    def _parse_or_none(self, column: str, site: Cell, cell: Cell) -> Any:
         try:
-            return self._parse(column, cell)
+            return self._parse(column, site, cell)
         except CellError:
             return None
 
-    def _group(self, cell: Cell) -> str:
+    def _group(self, site: Cell, cell: Cell) -> str:
+        names = self._groups.names
         if "group" not in self._table.positions:
-            return min(self._names)
-        if group := self._groups.find(cell):
+            return min(names)
+        if group := self._groups.find(cell, site):
             return group
-        rule = f"must be one of the facility's groups ({first_few(sorted(self._names))})"
-        nearest = get_close_matches(name_in(cell), self._names, n=1)
+        if has_value(site):
+            own = first_few(sorted(self._groups.at(site))) or "that is none of its sites"
+            raise CellError(f"must be one of the facility's groups at {quoted(text_of(site))} ({own})")
+        rule = f"must be one of the facility's groups ({first_few(sorted(names))})"
+        nearest = get_close_matches(name_in(cell), names, n=1)
         raise CellError(f"{rule}, perhaps {nearest[0]}" if nearest else rule)
 
     def _year(self, cell: Cell) -> int:

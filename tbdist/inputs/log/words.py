@@ -2,10 +2,11 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from tbdist.inputs.cells import Cell, folded, loose, text_of, words_of
+from tbdist.inputs.cells import Cell, folded, has_value, loose, text_of, words_of
 from tbdist.inputs.parsing import Phrase, Vocabulary
+from tbdist.inputs.sites import name_at_site, plain_site
 from tbdist.inputs.totals import name_in
 from tbdist.model.catalogue import BLOOD, SKIN, Catalogue
 from tbdist.model.history import EXPOSURE, HIRE, ROUTINE
@@ -120,16 +121,36 @@ def millimetre_range(cell: Cell) -> tuple[float, float] | None:
 
 
 class GroupNames:
-    """Finds the facility's group that a cell names. Case and punctuation are free, unless two names need them."""
+    """Finds the facility's group that a cell names. Case and punctuation are free, unless two names need them.
 
-    def __init__(self, names: Sequence[str]) -> None:
+    Attributes:
+        sites: Each group's site, if the facility has any.
+    """
+
+    def __init__(self, names: Sequence[str], sites: Mapping[str, str]) -> None:
+        self.names = names
+        self.sites = sites
         self._names = set(names)
         self._names_by_loose = defaultdict(list)
         for name in names:
             self._names_by_loose[loose(name)].append(name)
+        self._names_by_site = defaultdict(list)
+        for name, site in sites.items():
+            self._names_by_site[plain_site(site)].append(name)
 
-    def find(self, cell: Cell) -> str | None:
+    def find(self, cell: Cell, site: Cell = "") -> str | None:
+        """Returns None for a cell that names no group, or none at the row's `site` if it gives one."""
         name = name_in(cell)
+        if not (self.sites and has_value(site)):
+            return self._named(name)
+        found = map(self._named, (name_at_site(name_in(site), name), name))
+        return next((group for group in found if group in self.at(site)), None)
+
+    def at(self, site: Cell) -> list[str]:
+        """Returns the names of the groups at the site that a cell names."""
+        return self._names_by_site.get(plain_site(name_in(site)), [])
+
+    def _named(self, name: str) -> str | None:
         if name in self._names:
             return name
         alike = self._names_by_loose.get(loose(name), [])
