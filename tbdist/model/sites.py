@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from tbdist.errors import InputError
+from tbdist.model.catalogue import BUILT_IN_TESTS
 from tbdist.model.description import Description
 from tbdist.model.named_tests import OLD_KEYS, NamedTest, split_test_key
 from tbdist.model.parameters import CLINICS, Clinic, Costs, Infection
@@ -91,7 +92,10 @@ def _checked_value(where: str, key: str, value: Any, own: SiteValues, common: Si
     if key == CLINIC_KIND:
         return value if isinstance(value, Clinic) else checked(where, value, one_of(*CLINICS))
     of_test = split_test_key(key)
-    if of_test and of_test[1] == "price" and of_test[0] in common.tests:
+    if of_test and of_test[1] == "price":
+        if of_test[0] not in common.tests:
+            known = dict.fromkeys([*BUILT_IN_TESTS, *common.tests])
+            raise InputError(f"{where} names no test. The tests are {', '.join(known)}.")
         return checked(where, value, validator_of(NamedTest, "price"))
     section, _, name = key.partition(".")
     if section not in ("cost", "clinic") and key != "infection.beta":
@@ -114,22 +118,22 @@ def checked_sites(sites: Any, names: Collection[str], common: SiteSections) -> d
     if not isinstance(sites, Mapping) or not all(isinstance(own, Mapping) for own in sites.values()):
         raise InputError(f'sites is {sites!r}, but must look like {{"North": {{"cost.cb": 50}}}}.')
     stated = {}
+    written = {}
     for name, own in sites.items():
         check_site(name, names)
         keys = {key: CLINIC_KIND if key == "clinic" else OLD_KEYS.get(key, key) for key in own}
         stated[name] = {keys[key]: value for key, value in own.items() if value is not None}
+        written[name] = {keys[key]: site_key(name, key) for key, value in own.items() if value is not None}
         for key, value in own.items():
             if value is not None and stated[name][keys[key]] != value:
                 raise InputError(
-                    f"{site_key(name, key)} and {site_key(name, keys[key])} are one setting. State only one."
+                    f"{site_key(name, key)} and {written[name][keys[key]]} are one setting. State only one."
                 )
     for_all = stated.pop(EVERY_SITE, {})
     by_site: dict[str, SiteValues] = {}
     for name in names:
         own = for_all | stated.get(name, {})
-        origins = {key: name if key in stated.get(name, ()) else EVERY_SITE for key in own}
+        where = written.get(EVERY_SITE, {}) | written.get(name, {})
         if own:
-            by_site[name] = {
-                key: _checked_value(site_key(origins[key], key), key, own[key], own, common) for key in own
-            }
+            by_site[name] = {key: _checked_value(where[key], key, own[key], own, common) for key in own}
     return by_site

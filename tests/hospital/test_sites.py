@@ -171,6 +171,11 @@ def test_limits_that_cannot_be_met_name_the_site(system, task):
     [
         ("sites.West.cost.cb=3", "sites.West names no site. The sites are North, St. Mary."),
         ("sites.North.discount=0.9", "sites.North.discount cannot differ by site"),
+        (
+            "sites.North.tests.qft.price=9",
+            "sites.North.tests.qft.price names no test. The tests are skin, blood.",
+        ),
+        ("sites.North.tests.blood.fp=0.1", "sites.North.tests.blood.fp cannot differ by site"),
         ("sites.North.cost.cb=-1", "sites.North.cost.cb is -1"),
         ("sites.North.limits.budget=much", "sites.North.limits.budget is 'much'"),
     ],
