@@ -44,12 +44,14 @@ def _write_template(settings: dict[str, Any], working_folder: Path) -> None:
         print("Fill in your counts, then run the same command with task=fit.")
         print(f"Or give it a row for each test, as in the simulated {example.name} beside it.")
     else:
-        name = facility_options(settings).file or "groups.csv"
+        source = facility_options(settings)
+        name = source.file or "groups.csv"
         path = located(working_folder, name)
-        write_template(path)
-        print(
-            f"Fill in your groups, then run: tbdist facility=clinical {text_argument('facility.file', name)}"
+        write_template(path, by_site=source.by_site)
+        arguments = text_argument("facility.file", name) + (
+            " facility.by_site=true" if source.by_site else ""
         )
+        print(f"Fill in your groups, then run: tbdist facility=clinical {arguments}")
     print(path)
 
 

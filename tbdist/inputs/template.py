@@ -10,9 +10,16 @@ from tbdist.inputs.options import SAME
 from tbdist.storage.conf import preset_settings
 
 _EXAMPLES = (
-    {"group": "nurses", "headcount": "120", "wage": "42", "leave": "18%"},
-    {"group": "physicians", "headcount": "30", "wage": "150", "leave": "8%"},
-    {"group": "office", "headcount": "40", "wage": "26", "leave": "12%", "patient_contact": "25%"},
+    {"site": "North", "group": "nurses", "headcount": "120", "wage": "42", "leave": "18%"},
+    {"site": "North", "group": "physicians", "headcount": "30", "wage": "150", "leave": "8%"},
+    {
+        "site": "South",
+        "group": "office",
+        "headcount": "40",
+        "wage": "26",
+        "leave": "12%",
+        "patient_contact": "25%",
+    },
 )
 
 
@@ -21,7 +28,7 @@ def comment_row(text: str) -> list[str]:
     return [f"# {text.replace(',', '')}".strip()]
 
 
-def _guide() -> list[str]:
+def _guide(by_site: bool) -> list[str]:
     preset = preset_settings("clinical")["facility"]
     defaults = DEFAULTS | preset["defaults"]
     with_bcg = [f"{column} {value}" for column, value in preset["bcg_defaults"].items() if value != SAME]
@@ -35,6 +42,8 @@ def _guide() -> list[str]:
         "Leave cu blank: health is counted in QALYs. If you know a group's risk give it as base_risk.",
         "",
     ]
+    if by_site:
+        lines.append("site (required): Where the group works. Add facility.by_site=true to the command")
     for column, description in GROUP_COLUMNS.items():
         if column in defaults:
             blank = cell_text(defaults[column]) or description.unset
@@ -44,10 +53,11 @@ def _guide() -> list[str]:
     return lines
 
 
-def write_template(path: StrPath) -> None:
-    """Writes the template, but never over a file."""
+def write_template(path: StrPath, *, by_site: bool = False) -> None:
+    """Writes the template, with a column `site` if `by_site`, but never over a file."""
     if Path(path).suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods", ".tsv"):
         raise InputError(f"The template is CSV, so {path} must end in .csv. A spreadsheet can open it.")
-    examples = [[example.get(column, "") for column in GROUP_COLUMNS] for example in _EXAMPLES]
-    rows = [*map(comment_row, _guide()), list(GROUP_COLUMNS), *examples]
+    columns = ["site", *GROUP_COLUMNS] if by_site else list(GROUP_COLUMNS)
+    examples = [[example.get(column, "") for column in columns] for example in _EXAMPLES]
+    rows = [*map(comment_row, _guide(by_site)), columns, *examples]
     write_new(path, csv_text(rows).encode(), "facility.file")

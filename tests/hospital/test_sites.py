@@ -254,6 +254,13 @@ def test_a_run_refuses_a_logs_group_at_another_site(system, tmp_path):
     assert "groups at 'West'" in ran.err
 
 
+def test_the_template_for_sites_runs_by_site(command):
+    written = command("task=template", "facility.by_site=true")
+    assert "facility.by_site=true" in written.out
+    ran = command("task=compare", "facility=clinical", "facility.file=groups.csv", *SYSTEM[1:])
+    assert ran.status == 0, ran.err
+
+
 def test_an_empty_site_is_named_by_its_row(system, tmp_path):
     (tmp_path / "system.csv").write_text(ROWS.replace("North,office", ",office"))
     ran = system("task=compare")
