@@ -104,6 +104,11 @@ def named_among(names: Iterable[str]) -> tuple[str, ...]:
     )
 
 
+def _plain(word: str) -> str:
+    """Files and logs are read without regard to case or punctuation."""
+    return re.sub(r"[\W_]", "", word).lower()
+
+
 def _check_name(name: Any, earlier: Mapping[str, NamedTest]) -> None:
     if not is_name_of_test(name):
         raise InputError(
@@ -111,8 +116,7 @@ def _check_name(name: Any, earlier: Mapping[str, NamedTest]) -> None:
             f"and none of the reserved words {', '.join(RESERVED_WORDS)}."
         )
     for other in {*BUILT_IN_TESTS, *earlier} - {name}:
-        # Files and logs are read without regard to case or punctuation.
-        if re.sub("[_-]", "", other).lower() == re.sub("[_-]", "", name).lower():
+        if _plain(other) == _plain(name):
             raise InputError(
                 f"tests.{name} cannot be told from the test {other}, but each needs a name of its own."
             )
@@ -136,6 +140,17 @@ def _check_test(name: str, test: NamedTest) -> None:
             )
 
 
+def _check_words(tests: Mapping[str, NamedTest]) -> None:
+    """Refuses a word that two tests claim, since a log's rows would all go to one of them."""
+    owners = {_plain(name): name for name in named_among(tests)}
+    for name, test in tests.items():
+        for word in test.words or ():
+            if (owner := owners.setdefault(_plain(word), name)) != name:
+                raise InputError(
+                    f"tests.{name}.words has {word!r}, which also names the test {owner}, but a word can name only one."
+                )
+
+
 def checked_tests(tests: Any) -> dict[str, NamedTest]:
     """Returns the tests in their normal form, or raises an `InputError` that names the key."""
     if not isinstance(tests, Mapping) or not all(isinstance(test, NamedTest) for test in tests.values()):
@@ -145,6 +160,7 @@ def checked_tests(tests: Any) -> dict[str, NamedTest]:
         _check_name(name, checked)
         checked[name] = validated(test, f"tests.{name}.")
         _check_test(name, checked[name])
+    _check_words(checked)
     named = named_among(checked)
     if len(named) > MOST_NAMED_TESTS:
         raise InputError(

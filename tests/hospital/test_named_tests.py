@@ -188,6 +188,10 @@ def test_the_old_keys_have_other_names(command):
         ([f"tests.t{k}.like=skin" for k in range(5)], "tests.t4 is one too many: a facility may have 4"),
         (["tests.both.like=skin"], "tests.both is no name for a test"),
         (["tests.Blood.like=blood"], "tests.Blood cannot be told from the test blood"),
+        (
+            [*SPOT, "tests.spot.words=[T-SPOT]", "tests.qft={like:blood,words:[QFT,t spot]}"],
+            "tests.qft.words has 't spot', which also names the test spot",
+        ),
         ([*SPOT, "tests.spot.prize=3"], "tests.spot.prize is no setting"),
         (
             [*SPOT, "tests.spot.confirm=spit"],
