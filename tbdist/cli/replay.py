@@ -1,7 +1,7 @@
 """Turns `replay=FOLDER` into a config that lies between the presets and the command line."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,21 @@ from tbdist.errors import InputError
 from tbdist.experiment.settings import CHOICES, defaults_of, located
 from tbdist.experiment.stored_settings import StoredRun, leaves, stored_run
 from tbdist.experiment.written_tests import value_at, with_value
+from tbdist.inputs.stored_groups import REPLAY_FILE
+from tbdist.model.named_tests import OLD_KEYS
 from tbdist.model.parameters import CLINICS
+from tbdist.model.sites import split_site_key
 from tbdist.storage.conf import preset_settings
 from tbdist.tasks.running import KEYS
 
 _GROUP = "replayed"
 _ABSENT = object()
+_OTHER_NAMES = OLD_KEYS | {old_key: key for key, old_key in OLD_KEYS.items()}
+_READ_WITH = {
+    "history.file": ("history.cutoff_mm", "history.episode_days", "history.words"),
+    "facility.roster": ("facility.as_of", "facility.pay_period", "facility.words", "facility.bcg_defaults"),
+}
+"""The settings that act only while people's rows are read, by the key of their file. A run keeps no such rows."""
 
 
 def _unstated(choices: Mapping[str, str]) -> dict[tuple[str, ...], Any]:
@@ -34,6 +43,32 @@ def _as_text(value: Any) -> Any:
     return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
 
 
+def _check_files_are_given(typed: Mapping[str, str]) -> None:
+    """Refuses a setting that could change nothing without a file that the stored run did not keep."""
+    for file, names in _READ_WITH.items():
+        for key in typed:
+            if file not in typed and ".".join(key.split(".")[:2]) in names:
+                raise InputError(
+                    f"{key} says how a file is read, but a stored run keeps only its groups and its counts of "
+                    f"tests. Give the file again with {file}."
+                )
+
+
+def _other_names(keys: Iterable[str]) -> set[str]:
+    """Returns the second name of each key that has one, as `sites.North.cost.cb` has."""
+    parts = {key: split_site_key(key)[1] for key in keys}
+    return {key.removesuffix(own) + _OTHER_NAMES[own] for key, own in parts.items() if own in _OTHER_NAMES}
+
+
+def _replaced_keys(stored: StoredRun, typed: Mapping[str, str]) -> set[str]:
+    """Returns the stored settings that give way to typed ones of another name."""
+    replaced = _other_names(typed)
+    code = str(value_at(stored.settings, "currency.code"))
+    if typed.get("currency.code", code).strip("'\"").upper() != code.upper():
+        replaced.add("currency.per_dollar")
+    return replaced
+
+
 def _with_new_files(stored: StoredRun, typed: Mapping[str, str]) -> dict[str, Any]:
     """Returns the stored settings, less the files that the command line replaces."""
     for keys, what in stored.missing.items():
@@ -42,6 +77,8 @@ def _with_new_files(stored: StoredRun, typed: Mapping[str, str]) -> dict[str, An
                 f"replay names a run of format {stored.summary['format_version']}, which did not keep {what}, and the "
                 f"file is no longer there. Give it again with {' or '.join(keys)}."
             )
+    if REPLAY_FILE in stored.summary.get("files", ()):
+        _check_files_are_given(typed)
     settings = stored.settings
     if "facility.file" in typed:
         settings = with_value(with_value(settings, "facility.roster", None), "facility.mapping", None)
@@ -70,13 +107,16 @@ def with_replay(arguments: Sequence[str]) -> list[str]:
         if name != "engine"
     }
     unstated = _unstated(choices)
-    skipped = {(name, holder) for name, holder in CHOICES.items()}
+    skipped: set[tuple[str, ...]] = {(name, holder) for name, holder in CHOICES.items()}
     if typed.get("clinic", choices["clinic"]) != choices["clinic"]:
         skipped |= {
             ("clinic", name)
             for name in defaults_of(CLINICS[choices["clinic"]])
             if name not in KEYS.defaults()["clinic"]
         }
+
+    replaced = _replaced_keys(stored, typed)
+    skipped |= {path for path, _ in leaves(settings) if ".".join(path) in replaced}
 
     node: dict[str, Any] = {}
     for path, value in leaves(settings):

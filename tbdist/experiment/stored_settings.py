@@ -9,6 +9,7 @@ from tbdist.experiment.written_tests import value_at, with_value
 from tbdist.inputs.history import LOG_USED
 from tbdist.inputs.origins import USER
 from tbdist.inputs.stored_groups import REPLAY_FILE
+from tbdist.model.named_tests import OLD_KEYS
 from tbdist.storage.formats import read_json, read_parquet
 from tbdist.storage.manifest import SUMMARY, first_damaged
 from tbdist.storage.swap import recover
@@ -130,4 +131,8 @@ def stored_run(folder: Path) -> StoredRun:
         )
     if "sensitivity.draws_file" in copies:
         settings = with_value(settings, "sensitivity.draws_file", copies["sensitivity.draws_file"])
-    return StoredRun(settings, frozenset(record["typed"]), summary, copies.get("facility.mapping"), {})
+    # What was stated as `tests.blood.price` is recorded as `cost.cb` too, but that key still holds the preset's value.
+    moved = {old_key for key, old_key in OLD_KEYS.items() if value_at(settings, key) is not None}
+    return StoredRun(
+        settings, frozenset(record["typed"]) - moved, summary, copies.get("facility.mapping"), {}
+    )

@@ -20,6 +20,7 @@ TASKS = {
     "compare": (
         "tests.spot.like=blood",
         "tests.spot.price=20",
+        "tests.skin.price=9",
         "currency.code=EUR",
         "currency.per_dollar=0.9",
     ),
@@ -102,6 +103,40 @@ def test_a_new_log_is_a_change(command, inputs):
     again = command("replay=first", "history.file=in/log.csv", "engine=serial", "hydra.run.dir=again")
     (change,) = again.summary["changes"]["inputs"]
     assert (change["before"], change["now"]) == ("700 tests from 2019 to 2023", "840 tests from 2019 to 2024")
+
+
+@pytest.mark.parametrize("site", ["", "sites.North."])
+@pytest.mark.parametrize(
+    "keys", [("cost.cb", "tests.blood.price"), ("tests.blood.price", "cost.cb")], ids=str
+)
+def test_a_stored_setting_is_changed_under_its_other_name(command, inputs, site, keys):
+    (inputs / "groups.csv").write_text("site,group,headcount,wage\nNorth,ward,20,40\n")
+    own = ("task=compare", "facility.file=in/groups.csv", "facility.by_site=true", "clinic=fixed")
+    command(*own, "engine=serial", f"{site}{keys[0]}=50", "hydra.run.dir=first")
+    again = command("replay=first", "engine=serial", f"{site}{keys[1]}=20", "hydra.run.dir=again")
+    assert again.status == 0, again.err
+    assert tbdist.load_run(again.folder).facility.setting("cost.cb", "North") == 20
+
+
+def test_another_currency_does_not_take_the_stored_rate(command, inputs):
+    command("task=compare", *OWN, *TASKS["compare"], "hydra.run.dir=first")
+    again = command("replay=first", "engine=serial", "currency.code=JPY")
+    assert again.status == 2
+    assert "currency.per_dollar must give the JPY" in again.err
+    assert command("replay=first", "engine=serial", "currency.code=eur").status == 0
+
+
+def test_a_setting_for_reading_a_file_needs_the_file_again(command, inputs):
+    command("task=fit", *OWN, *TASKS["fit"], "hydra.run.dir=first")
+    for setting, file in {
+        "history.cutoff_mm=15": "history.file",
+        "history.words.weak=positive": "history.file",
+        "facility.as_of=2024-06-30": "facility.roster",
+    }.items():
+        again = command("replay=first", "engine=serial", setting)
+        assert again.status == 2
+        assert setting.partition("=")[0] in again.err
+        assert file in again.err
 
 
 def test_a_folder_with_no_run_is_named(command, tmp_path):
