@@ -119,7 +119,7 @@ def test_a_study_gives_each_sites_figures_and_page(system):
     assert "doctors" not in north
     assert "doctors" in mary
     loaded = tbdist.load_run(ran.folder)
-    assert loaded.facility.setting("sites.North.cost.cb") == 20
+    assert loaded.facility.setting("cost.cb", "North") == 20
     assert tbdist.evaluate(loaded.facility, loaded.policy).discounted_cost == pytest.approx(
         loaded.objective, rel=1e-5
     )
@@ -171,6 +171,11 @@ def test_limits_that_cannot_be_met_name_the_site(system, task):
     [
         ("sites.West.cost.cb=3", "sites.West names no site. The sites are North, St. Mary."),
         ("sites.North.discount=0.9", "sites.North.discount cannot differ by site"),
+        (
+            "sites.North.tests.qft.price=9",
+            "sites.North.tests.qft.price names no test. The tests are skin, blood.",
+        ),
+        ("sites.North.tests.blood.fp=0.1", "sites.North.tests.blood.fp cannot differ by site"),
         ("sites.North.cost.cb=-1", "sites.North.cost.cb is -1"),
         ("sites.North.limits.budget=much", "sites.North.limits.budget is 'much'"),
     ],
@@ -179,6 +184,81 @@ def test_a_mistake_in_a_sites_setting_is_named(system, setting, message):
     ran = system("task=compare", setting)
     assert ran.status == 2
     assert message in ran.err
+
+
+@pytest.fixture
+def read_log(tmp_path):
+    (tmp_path / "system.csv").write_text(ROWS)
+    facility = tbdist.preset("clinical", file=tmp_path / "system.csv", by_site=True)
+
+    def read_log(*lines):
+        (tmp_path / "log.csv").write_text("\n".join(lines))
+        return tbdist.read_history(tmp_path / "log.csv", facility.names, sites=facility.site_of)
+
+    return read_log
+
+
+def test_a_log_of_counts_may_give_the_site_in_a_column(read_log):
+    header = "Hospital,group,year,reason,test,tested,positive"
+    log = read_log(
+        header,
+        "North,nurses,2023,annual,skin,11,1",
+        "st mary,Nurses,2023,annual,skin,8,0",
+        "st mary,Nurses total,,,,8,0",
+        "North,office,2023,annual,skin,5,0",
+        ",North: nurses,2024,annual,skin,12,0",
+    )
+    assert sorted((row.group, row.tested) for row in log.rows) == [
+        ("North: nurses", 11),
+        ("North: nurses", 12),
+        ("St. Mary: nurses", 8),
+        ("office", 5),
+    ]
+    with pytest.raises(tbdist.InputError, match=r"row 2, column group .* groups at 'St. Mary'"):
+        read_log(header, "St. Mary,office,2023,annual,skin,5,0")
+
+
+def test_records_may_give_the_site_in_a_column(read_log):
+    places = ["North,nurses", "St. Mary,nurses", "St. Mary,doctors", "St. Mary,office"]
+    lines = [f"E{k},2023-03-14,skin,neg,annual,{place}" for k, place in enumerate(places)]
+    log = read_log("id,date,test,result,reason,site,group", *lines)
+    assert {row.group for row in log.rows} == {"North: nurses", "St. Mary: nurses", "doctors"}
+    assert any("left out 1 person with no group" in note for note in log.notes)
+
+
+def test_the_mapping_places_a_record_at_its_own_site(tmp_path):
+    (tmp_path / "roster.csv").write_text(
+        "id,title,site,hire date,hourly pay\n1,RN,North,2015-01-20,40\n2,RN,South,2023-01-20,40\n"
+    )
+    (tmp_path / "mapping.csv").write_text("title,group\nRN,nurses\n")
+    (tmp_path / "log.csv").write_text(
+        "id,date,test,result,reason,title,site\n3,2023-03-14,skin,neg,annual,RN,South"
+    )
+    roster = tbdist.read_roster(tmp_path / "roster.csv", tmp_path / "mapping.csv", by_site=True)
+    log = tbdist.read_history(tmp_path / "log.csv", [group.name for group in roster.groups], roster=roster)
+    assert [row.group for row in log.rows] == ["South: nurses"]
+
+
+def test_punctuation_makes_no_other_site(tmp_path):
+    (tmp_path / "system.csv").write_text(ROWS.replace("St. Mary,doctors", "St Mary,doctors"))
+    groups = tbdist.read_groups(tmp_path / "system.csv", by_site=True).groups
+    assert {group.site for group in groups} == {"North", "St. Mary"}
+
+
+def test_a_run_refuses_a_logs_group_at_another_site(system, tmp_path):
+    (tmp_path / "log.csv").write_text(
+        "site,group,year,reason,test,tested,positive\nWest,office,2023,hire,skin,5,0"
+    )
+    ran = system("task=fit", "history.file=log.csv", "fit.draws=64")
+    assert ran.status == 2
+    assert "groups at 'West'" in ran.err
+
+
+def test_the_template_for_sites_runs_by_site(command):
+    written = command("task=template", "facility.by_site=true")
+    assert "facility.by_site=true" in written.out
+    ran = command("task=compare", "facility=clinical", "facility.file=groups.csv", *SYSTEM[1:])
+    assert ran.status == 0, ran.err
 
 
 def test_an_empty_site_is_named_by_its_row(system, tmp_path):
