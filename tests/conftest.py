@@ -43,7 +43,7 @@ def command(tmp_path, monkeypatch):
         is_stated = config_name != "config" or any("hydra.mode" in each for each in overrides)
         return get_mode(hydra, config_name, overrides) if is_stated else None
 
-    def refuse(options):
+    def refuse(*arguments):
         raise AssertionError("Ray was about to start")
 
     monkeypatch.chdir(tmp_path)

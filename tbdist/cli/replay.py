@@ -84,6 +84,7 @@ def _with_new_files(stored: StoredRun, typed: Mapping[str, str]) -> dict[str, An
         settings = with_value(with_value(settings, "facility.roster", None), "facility.mapping", None)
     if "facility.roster" in typed:
         settings = with_value(with_value(settings, "facility.file", None), "facility.mapping", stored.mapping)
+        settings = with_value(settings, "facility.as_of", None)  # that was the day of the stored roster
     if "history.file" in typed:
         settings = settings | {"history": stored.summary["settings"].get("history", {})}
     return settings

@@ -22,6 +22,7 @@ from tbdist.inputs.log.template import write_log_template, write_records_example
 from tbdist.parallel.options import EngineOptions, node_name
 from tbdist.parallel.runtime import Runtime
 from tbdist.reports.direction import with_direction_controls_shown
+from tbdist.reports.plots import load_matplotlib
 from tbdist.storage.folder import check_folder, save
 from tbdist.tasks.running import TASK_SECTIONS, first_files, run_task
 
@@ -68,7 +69,8 @@ def _run(settings: dict[str, Any], hydra: Any) -> float | None:
     if section(settings, "sweep", SweepOptions) != SweepOptions():
         notes.append("sweep.files is not used in a single run, which writes all of its files.")
     check_folder(folder, RUN_FOLDER, first_files(experiment), experiment.files)
-    with closing(Terminal()) as terminal, Runtime(engine, terminal, folder) as runtime:
+    meanwhile = None if experiment.task == "solve" else load_matplotlib
+    with closing(Terminal()) as terminal, Runtime(engine, terminal, folder, meanwhile) as runtime:
         for note in (*notes, *experiment.notes):
             terminal.note(note)
         outcome = run_task(experiment, runtime)

@@ -17,6 +17,7 @@ from tbdist.cli.single import conclude
 from tbdist.cli.terminal import Terminal, process_seconds
 from tbdist.experiment.settings import located
 from tbdist.parallel.runtime import Runtime
+from tbdist.reports.plots import load_matplotlib
 from tbdist.storage.folder import save
 from tbdist.tasks.sweep.jobs import SweepJobs
 from tbdist.tasks.sweep.run import run_sweep
@@ -42,7 +43,7 @@ def sweep(loader: ConfigLoader, config: DictConfig, overrides: Sequence[str]) ->
     expansion = Expansion(loader, config, overrides, folder)
     jobs = SweepJobs(expansion.axes, expansion.settings, unswept, working_folder, typed_keys(hydra))
     engine = expansion.engine()
-    with closing(Terminal()) as terminal, Runtime(engine, terminal, folder) as runtime:
+    with closing(Terminal()) as terminal, Runtime(engine, terminal, folder, load_matplotlib) as runtime:
         for note in (*expansion.notes, *sweep_notes(hydra, engine)):
             terminal.note(note)
         outcome = run_sweep(jobs, runtime)

@@ -1,5 +1,6 @@
 """Gives a task its engine or its workers, and starts Ray only when one is first asked for."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
@@ -13,20 +14,28 @@ class Runtime(ExitStack):
     """What a task runs with. Leaving it ends Ray.
 
     `folder` keeps finished parts for a later run. A job of a sweep has none, since it may be on another machine.
+    `meanwhile` is work for this process while Ray starts.
     """
 
-    def __init__(self, options: EngineOptions, progress: Progress, folder: Path | None = None) -> None:
+    def __init__(
+        self,
+        options: EngineOptions,
+        progress: Progress,
+        folder: Path | None = None,
+        meanwhile: Callable[[], None] | None = None,
+    ) -> None:
         super().__init__()
         self._options = options
         self.progress = progress
         self.folder = folder
+        self._meanwhile = meanwhile
         self._has_ray = False
 
     def _start_ray(self) -> None:
         from tbdist.parallel.session import ray_session
 
         if not self._has_ray:
-            self.enter_context(ray_session(self._options))
+            self.enter_context(ray_session(self._options, self._meanwhile))
             self._has_ray = True
 
     @cached_property

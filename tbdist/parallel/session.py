@@ -4,7 +4,8 @@ import atexit
 import logging
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from tbdist.errors import ClusterError
@@ -16,7 +17,7 @@ from tbdist.parallel.tuning import tune_workers
 
 
 @contextmanager
-def _private_ray(options: EngineOptions) -> Iterator[None]:
+def _private_ray(options: EngineOptions, meanwhile: Callable[[], None] | None) -> Iterator[None]:
     prepare_import()
     use_private_token()
     tune_workers()
@@ -24,7 +25,9 @@ def _private_ray(options: EngineOptions) -> Iterator[None]:
 
     store_bytes, worker_bytes = memory_shares()
     with leaving_nothing(ray.shutdown) as folder:
-        with no_dashboard_process(), interrupts_put_off():
+        with no_dashboard_process(), interrupts_put_off(), ThreadPoolExecutor(1) as beside:
+            if meanwhile:
+                beside.submit(meanwhile)
             ray.init(
                 address="local",
                 num_cpus=options.cpus or granted_cpus(),
@@ -98,9 +101,12 @@ def _joined_cluster(address: str, seconds: float) -> Iterator[None]:
 
 
 @contextmanager
-def ray_session(options: EngineOptions) -> Iterator[None]:
-    """Connects this process to the cluster at `engine.address`, or else to a private Ray that ends afterwards."""
+def ray_session(options: EngineOptions, meanwhile: Callable[[], None] | None = None) -> Iterator[None]:
+    """Connects this process to the cluster at `engine.address`, or else to a private Ray that ends afterwards.
+
+    A private Ray's start is mostly waiting, in which `meanwhile` runs.
+    """
     address = options.address
-    with _joined_cluster(address, options.connect_seconds) if address else _private_ray(options):
+    with _joined_cluster(address, options.connect_seconds) if address else _private_ray(options, meanwhile):
         shorten_notices()
         yield

@@ -93,6 +93,12 @@ class Plot:
         return Picture(name, self.svg, caption, inches, self._columns, self._rows, places)
 
 
+def load_matplotlib() -> None:
+    """Loads it ahead of the first plot."""
+    import matplotlib.backends.backend_svg
+    import matplotlib.figure  # noqa: F401
+
+
 @contextmanager
 def new_plot(width: float = 5.2, height: float = 3.6, margins: Margins | None = None) -> Iterator[Plot]:
     """Gives a plot of that many inches to draw on. Stated margins save the automatic layout, which doubles the time."""

@@ -161,3 +161,15 @@ def test_load_run_opens_the_folder_of_every_task(command, task):
     loaded = tbdist.load_run(ran.folder)
     assert loaded.status == ran.summary["status"]
     assert loaded.tables()
+
+
+def test_a_new_roster_is_read_as_of_its_own_day(command, tmp_path):
+    header = "Employee ID,Job Title,Hourly Rate,Hire Date\n"
+    people = [f"E{k},Nurse,30,{2016 + k}-03-01\n" for k in range(10)]
+    (tmp_path / "mapping.csv").write_text("title,group\nNurse,nurses\n")
+    (tmp_path / "first.csv").write_text(header + "".join(people[:8]))
+    (tmp_path / "next.csv").write_text(header + "".join(people))
+    files = ("facility.roster=first.csv", "facility.mapping=mapping.csv", "facility.as_of=2023-12-31")
+    command("task=compare", "facility=clinical", *files, "hydra.run.dir=first")
+    again = command("replay=first", "facility.roster=next.csv", "hydra.run.dir=again")
+    assert tbdist.load_run(again.folder).facility.groups[0].headcount == 10

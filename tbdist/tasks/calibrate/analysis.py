@@ -50,9 +50,12 @@ def reachable_rates(experiment: Experiment) -> tuple[float, float]:
     lowest = infection_rate(experiment, 0.0)
     highest = infection_rate(experiment, 1.0)
     if not lowest <= target <= highest:
+        cause = (
+            " Every group states its base_risk, or has no contact with patients." if lowest == highest else ""
+        )
         raise InputError(
             f"calibrate.target is {target:g} ({target:.2%}), but with infection.beta from 0 to 1 the current policy "
-            f"reaches only {lowest:.4g} to {highest:.4g} ({lowest:.2%} to {highest:.2%})."
+            f"reaches only {lowest:.4g} to {highest:.4g} ({lowest:.2%} to {highest:.2%}).{cause}"
         )
     return lowest, highest
 
