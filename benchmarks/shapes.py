@@ -17,8 +17,6 @@ from benchmarks.measure import Measured, Row, show_rows
 
 _SITES = 30
 _GROUPS_AT_A_SITE = 10
-_SHARE_OF_CASH = 0.9
-"""Each site's budget, as a share of what its best schedules would spend without one."""
 _MORE_TESTS = (
     "tests.second_blood={like:blood,price:40,fp:0.19}",
     "tests.second_skin={like:skin,price:12,fp:0.2}",
@@ -43,15 +41,17 @@ def _seconds(task: Callable[..., object], facility: tbdist.Facility, limits: tbd
     return time.monotonic() - began
 
 
+def _binding_budget(hospital: tbdist.Facility) -> tbdist.Limits:
+    """Returns one halfway between what the best schedules would spend, and a skin test at hire alone."""
+    wanted = tbdist.compare(hospital).policies["schedule"].per_year.cash
+    least = tbdist.evaluate(hospital, tbdist.Schedule("skin")).per_year.cash
+    return tbdist.Limits(budget=max((wanted + least) / 2, 1.01 * least))
+
+
 def _sites() -> Iterator[Row]:
-    groups = [group.scaled(0.25) for group in distinct_groups(_SITES * _GROUPS_AT_A_SITE)]
+    groups = [group.scaled(0.5) for group in distinct_groups(_SITES * _GROUPS_AT_A_SITE)]
     hospitals = {f"site_{k}": replace(paper(), groups=tuple(groups[k::_SITES])) for k in range(_SITES)}
-    budgets = {
-        site: tbdist.Limits(
-            budget=_SHARE_OF_CASH * tbdist.compare(hospital).policies["schedule"].per_year.cash
-        )
-        for site, hospital in hospitals.items()
-    }
+    budgets = {site: _binding_budget(hospital) for site, hospital in hospitals.items()}
     at_sites = [
         replace(group, site=site) for site, hospital in hospitals.items() for group in hospital.groups
     ]

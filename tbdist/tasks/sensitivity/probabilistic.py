@@ -158,8 +158,11 @@ def acceptability(
     chances = np.empty((len(values), len(policies)))
     best = np.empty(len(values), dtype=int)
     information = np.empty(len(values))
+    # With a policy's draws side by side in memory, the minima over a few policies are several times as fast.
+    cost_by_policy = np.asfortranarray(cost)
+    harm_by_policy = np.asfortranarray(harm)
     for k, value in enumerate(values):
-        net_costs = cost + value * harm
+        net_costs = cost_by_policy + value * harm_by_policy
         chances[k] = chances_of_best(net_costs)
         best[k] = net_costs.mean(axis=0).argmin()
         information[k] = evpi(net_costs)

@@ -1,16 +1,19 @@
 """The expected value of perfect information: about all inputs (EVPI), and about each one (EVPPI)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from itertools import starmap
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from threadpoolctl import threadpool_limits
 
 from tbdist.model.facility import Facility
 from tbdist.model.policies import Plan
 from tbdist.tasks.sensitivity.pricing import TIE, JobRunner
 from tbdist.tasks.sensitivity.result import Information
 from tbdist.tasks.sensitivity.sampling import at_quantiles, drawn
+from tbdist.tasks.sensitivity.setup import InputSpace
 
 _MOST_REGRESSED_DRAWS = 4096
 _MOST_REGRESSED_GROUP_DRAWS = 200_000
@@ -61,6 +64,7 @@ def evppi(
     values: np.ndarray,
     seed: int,
     are_dependent: bool = False,
+    run: Callable[[Callable[..., np.ndarray], Sequence[tuple]], Iterable[np.ndarray]] = starmap,
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Returns each input's EVPPI and its bootstrap standard error, or None if the draws are too few to tell.
 
@@ -68,27 +72,43 @@ def evppi(
         decisions: The costs[draw, option] of each choice that is made apart from the others.
         has_effect: As [decision, input].
         values: As [draw, input].
+        run: Calls a function with each of some arguments, and may share the calls out.
     """
     draws, inputs = values.shape
     knots = min(_MOST_KNOTS, 1 + draws // (_DRAWS_PER_TERM * max(inputs, 2)))
     if knots < 2:
         return None
-    bases = [_spline_basis(column, knots) for column in values.T]
-    resamples = np.random.default_rng([seed, 9]).integers(draws, size=(_RESAMPLES, draws))
-    samples = [np.arange(draws), *resamples]
-    estimates = np.zeros((len(samples), inputs))
-    for costs, effects in zip(decisions, has_effect, strict=True):
-        if not (effects.any() and evpi(costs) > 0):
-            continue
-        regrets = costs - costs.min(axis=1, keepdims=True)
-        # An option that another beats in every draw is never the best, whatever is known.
-        is_dominated = np.array([(regrets < own[:, None]).all(axis=0).any() for own in regrets.T])
-        regrets = regrets[:, ~is_dominated]
-        used = np.flatnonzero(effects | are_dependent)
-        for k, sample in enumerate(samples):
-            sampled_bases = [bases[i][sample] for i in used]
-            estimates[k, used] += _evppi_by_regression(regrets[sample], sampled_bases, are_dependent)
+    calls = [
+        (costs, effects, values, knots, seed, are_dependent)
+        for costs, effects in zip(decisions, has_effect, strict=True)
+        if effects.any() and evpi(costs) > 0
+    ]
+    estimates = sum(run(_resampled_evppi, calls), np.zeros((1 + _RESAMPLES, inputs)))
     return estimates[0], estimates[1:].std(axis=0, ddof=1)
+
+
+def _resampled_evppi(
+    costs: np.ndarray, effects: np.ndarray, values: np.ndarray, knots: int, seed: int, are_dependent: bool
+) -> np.ndarray:
+    """Returns one decision's EVPPI as [sample, input]: in the draws themselves, and then in each resample."""
+    draws, inputs = values.shape
+    resamples = np.random.default_rng([seed, 9]).integers(draws, size=(_RESAMPLES, draws))
+    regrets = costs - costs.min(axis=1, keepdims=True)
+    # An option that another beats in every draw is never the best, whatever is known.
+    is_dominated = np.array([(regrets < own[:, None]).all(axis=0).any() for own in regrets.T])
+    regrets = regrets[:, ~is_dominated]
+    used = np.flatnonzero(effects | are_dependent)
+    bases = [_spline_basis(values[:, i], knots) for i in used]
+    estimates = np.zeros((1 + _RESAMPLES, inputs))
+    for k, sample in enumerate([np.arange(draws), *resamples]):
+        estimates[k, used] = _evppi_by_regression(
+            regrets[sample], [basis[sample] for basis in bases], are_dependent
+        )
+    return estimates
+
+
+def _without_space(function: Callable[..., np.ndarray], space: InputSpace, *arguments: Any) -> np.ndarray:
+    return function(*arguments)
 
 
 def _has_effect(jobs: JobRunner, recommended: Plan) -> np.ndarray:
@@ -122,8 +142,11 @@ def values_of_inputs(
     decisions = [block.total(option_costs) for block in jobs.space.allowed.blocks]
     values = np.column_stack(list(parameters.values()))[: len(option_costs)]
     has_effect = _has_effect(jobs, recommended)
-    with threadpool_limits(1):
-        estimates = evppi(decisions, has_effect, values, jobs.space.experiment.seed, are_dependent)
+
+    def on_workers(function: Callable[..., np.ndarray], calls: Sequence[tuple]) -> list[np.ndarray]:
+        return jobs.map("Valuing inputs", partial(_without_space, function), calls) if calls else []
+
+    estimates = evppi(decisions, has_effect, values, jobs.space.experiment.seed, are_dependent, on_workers)
     if estimates is None:
         return None
     worth, errors = estimates
