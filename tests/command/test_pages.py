@@ -185,7 +185,8 @@ def test_all_money_is_in_the_chosen_currency(ran, run):
     patterns = " ".join(cell.number_format for cell in cells_of(ran(run)))
     for text in (page, patterns, *plots_of(ran(run)), closing_lines(ran(run))):
         assert not re.search(r"\$|dollar", text)
-    assert ("EUR " in page) == ("EUR " in patterns) == (run not in ("calibrate", "fit"))
+    assert "EUR " in patterns
+    assert ("EUR " in page) == (run not in ("calibrate", "fit"))
 
 
 @pytest.mark.parametrize("run", RUNS)

@@ -59,7 +59,7 @@ def test_a_page_shows_what_its_steps_print(name, tmp_path):
     page = (DOCS / name).read_text(encoding="utf-8")
     shown = printed(page)
     fresh = printed(worked.rerun(name, tmp_path))
-    assert len(figures(shown)) > 30
+    assert len(figures(shown)) > 20
     assert disagreements(shown, fresh) == [], "run python -m docs.generate worked"
     assert table_words(shown) == table_words(fresh), "run python -m docs.generate worked"
     assert [

@@ -111,7 +111,9 @@ class Pod:
             "PATH": f"/image:{sysconfig.get_path('scripts')}:/usr/bin",
             "PYTHONPATH": f"{probe['PYTHONPATH']}:{DASHBOARD_PACKAGES}",
         }
-        self.environment = probe | installed | IMAGE_ENVIRONMENT | stated
+        # With the tests' own choice of BLAS kernels, a pod's sums equal a serial run's to the last digit.
+        kernels = {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
+        self.environment = kernels | probe | installed | IMAGE_ENVIRONMENT | stated
         entering = [
             *("nsenter", f"--target={self.machine.pid}", "--net", "--uts", "--pid", "--mount"),
             *(shutil.which("chroot", path=PATH), self.folder / "root"),
