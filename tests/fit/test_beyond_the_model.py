@@ -16,6 +16,7 @@ from tbdist import FitOptions, History, Schedule
 from tbdist.model.notes import LogFlag
 from tbdist.reports.scope import false_alarm_warnings, high_burden_warnings
 from tbdist.simulation.history import simulated_history
+from tbdist.tasks.fit.conflicts import doubts_by_group
 from tbdist.tasks.fit.likelihood import Likelihood
 from tbdist.tasks.fit.priors import Priors, logit
 from tbdist.tasks.fit.result import Flag
@@ -187,3 +188,15 @@ def test_a_task_on_a_doubtful_fit_says_first_to_keep_testing(command, tmp_path, 
     assert "do not end routine tests in wards" in top
     assert "follows the CDC" not in page
     assert "Stop routine tests" not in page
+
+
+def test_beside_a_group_that_may_be_high_burden_one_where_tests_may_pay_is_not_told_to_stop():
+    spread = np.linspace(0.5, 1.5, 400)[:, None]
+    prevalence = np.full((400, 3), 0.02)
+
+    def doubts(*risks):
+        draws = {"base_risk": spread * risks, "prevalence": prevalence}
+        return doubts_by_group(["a", "b", "c"], draws, [], [0.03] * 3)
+
+    assert doubts(0.04, 0.025, 0.002) == ["may_be_high_burden", "may_pay_beside_high_burden", None]
+    assert doubts(0.002, 0.025, 0.002) == [None, None, None]

@@ -7,7 +7,7 @@ import numpy as np
 from tbdist.model.facility import Facility
 from tbdist.reports.scope import HIGH_PREVALENCE, HIGH_RISK
 from tbdist.tasks.fit.priors import OWN, InputDraws, Priors, logit
-from tbdist.tasks.fit.result import CONFOUNDED, CONTRADICTED, MAY_BE_HIGH, PriorConflict
+from tbdist.tasks.fit.result import BESIDE_HIGH, CONFOUNDED, CONTRADICTED, MAY_BE_HIGH, PriorConflict
 
 _PRIOR_LEVEL = 0.99
 _POSSIBLE = 0.025
@@ -72,4 +72,12 @@ def doubts_by_group(
             doubts.append(MAY_BE_HIGH)
         else:
             doubts.append(None)
+    if MAY_BE_HIGH in doubts:
+        # The groups share a shift, so an error that hides one's high risk hides the others' too.
+        may_pay = (inputs["base_risk"] > [risk or np.inf for risk in break_even_risks]).mean(
+            axis=0
+        ) >= _POSSIBLE
+        doubts = [
+            doubt or (BESIDE_HIGH if pays else None) for doubt, pays in zip(doubts, may_pay, strict=True)
+        ]
     return doubts

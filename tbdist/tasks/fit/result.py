@@ -23,7 +23,10 @@ MOSTLY_PRIOR = 0.5
 FEWEST_SHOWN = 5
 """A smaller count of positives, other than 0, could point to a person. Results hold None in its place."""
 TOO_MANY, TOO_FEW, UNLIKE_OTHERS = "too_many", "too_few", "unlike_others"
-CONFOUNDED, CONTRADICTED, MAY_BE_HIGH = "risk_or_prevalence", "prior_contradicted", "may_be_high_burden"
+CONFOUNDED = "risk_or_prevalence"
+CONTRADICTED = "prior_contradicted"
+MAY_BE_HIGH = "may_be_high_burden"
+BESIDE_HIGH = "may_pay_beside_high_burden"
 
 
 class Convergence(NamedTuple):
@@ -77,7 +80,8 @@ class FittedGroup:
         is_for_limits: Whether the facility's limits make `schedule` another than the one that would pay.
         round_size: How many took its last routine round, or else its headcount.
         doubt: Why routine tests must not be stopped on this fit, whatever `schedule` is: `risk_or_prevalence`,
-            `prior_contradicted` or `may_be_high_burden`. It is None if there is no such cause.
+            `prior_contradicted`, `may_be_high_burden` or `may_pay_beside_high_burden`. It is None if there is no
+            such cause.
     """
 
     name: str
