@@ -132,3 +132,21 @@ def tiny_health_case(seed, groups=1, largest=(2, 4, 3)):
     facility = Facility(units, infection=infection, clinic=FixedClinic(), discount=rng.uniform(0.7, 0.97))
     hire_test, staff_test = rng.choice(["skin", "blood"], 2).tolist()
     return with_health(facility, seed), Schedule(hire_test, staff_test, int(rng.integers(1, 4)))
+
+
+def tiny_group(rng, name, most_cu, site=None):
+    """One whose every state the oracle can list."""
+    rates = {rate: rng.uniform(0.02, 0.4) for rate in ("leave", "skin_fp", "skin_fn", "blood_fp", "blood_fn")}
+    return Group(
+        name,
+        3,
+        rng.uniform(0, 80),
+        1.0,
+        transmission=rng.uniform(0.2, 1),
+        cu=rng.uniform(0, most_cu),
+        max_new=2,
+        max_current=4,
+        max_undetected=2,
+        site=site,
+        **rates,
+    )

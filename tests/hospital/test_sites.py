@@ -8,9 +8,10 @@ import numpy as np
 import oracle
 import pyarrow.parquet as pq
 import pytest
+from random_groups import tiny_group
 
 import tbdist
-from tbdist import Costs, Facility, FixedClinic, Group, Limits, QueueClinic, SolverOptions
+from tbdist import Costs, Facility, FixedClinic, Limits, QueueClinic, SolverOptions
 
 PER_YEAR = 0.03
 SYSTEM = ("facility.file=system.csv", "facility.by_site=true", "engine=serial")
@@ -28,23 +29,6 @@ def system(command, tmp_path):
     return lambda *settings: command(*SYSTEM, *settings)
 
 
-def tiny_group(rng, name, site):
-    rates = {rate: rng.uniform(0.02, 0.4) for rate in ("leave", "skin_fp", "skin_fn", "blood_fp", "blood_fn")}
-    return Group(
-        name,
-        3,
-        rng.uniform(0, 80),
-        1.0,
-        transmission=rng.uniform(0.2, 1),
-        cu=rng.uniform(0, 300),
-        max_new=2,
-        max_current=4,
-        max_undetected=2,
-        site=site,
-        **rates,
-    )
-
-
 def apart(facility, site, **sections):
     groups = [replace(group, site=None) for group in facility.groups if group.site == site]
     return replace(facility, groups=groups, sites={}, **sections)
@@ -53,7 +37,7 @@ def apart(facility, site, **sections):
 @pytest.mark.parametrize("seed", range(4))
 def test_without_a_shared_limit_each_site_equals_its_separate_run(seed):
     rng = np.random.default_rng(seed)
-    groups = [tiny_group(rng, f"{site}{k}", site) for site in "ABC" for k in range(2)]
+    groups = [tiny_group(rng, f"{site}{k}", 300, site) for site in "ABC" for k in range(2)]
     sites = {"A": {"cost.cb": 15.0}, "B": {"clinic.staff": 2, "infection.beta": 0.2}}
     whole = Facility(groups, sites=sites)
     if seed % 2:
@@ -79,7 +63,7 @@ def test_without_a_shared_limit_each_site_equals_its_separate_run(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_with_both_kinds_of_limit_a_tiny_system_matches_the_whole_lp(seed):
     rng = np.random.default_rng(seed)
-    groups = [tiny_group(rng, name, site) for name, site in (("a", "A"), ("b", "A"), ("c", "B"))]
+    groups = [tiny_group(rng, name, 300, site) for name, site in (("a", "A"), ("b", "A"), ("c", "B"))]
     whole = Facility(groups, clinic=FixedClinic(), sites={"B": {"cost.cb": 20.0}})
     own = {"A": apart(whole, "A"), "B": apart(whole, "B", cost=Costs(cb=20.0))}
     oracles = [oracle.Oracle(own[group.site], group) for group in groups]

@@ -5,10 +5,11 @@ from functools import cache
 import numpy as np
 import oracle
 import pytest
+from random_groups import tiny_group
 from samples import PAPER, SCHEDULES, SMALL, only, with_groups
 
 import tbdist
-from tbdist import Facility, FixedClinic, Group, InfeasibleLimitsError, Limits, Schedule, SolverOptions
+from tbdist import Facility, FixedClinic, InfeasibleLimitsError, Limits, Schedule, SolverOptions
 from tbdist.engine import NoteKeeper, SerialEngine
 from tbdist.model.batch import group_models
 from tbdist.solver.colgen.pool import PolicyPool
@@ -43,24 +44,7 @@ def least(name, **others):
 def random_case(seed):
     """A facility, its oracles, some limits, and the solution of its whole LP under those."""
     rng = np.random.default_rng(seed)
-
-    def group(name):
-        rates = {
-            rate: rng.uniform(0.02, 0.4) for rate in ("leave", "skin_fp", "skin_fn", "blood_fp", "blood_fn")
-        }
-        bounds = {"max_new": 2, "max_current": 4, "max_undetected": 2}
-        return Group(
-            name,
-            3,
-            rng.uniform(0, 80),
-            1.0,
-            transmission=rng.uniform(0.2, 1),
-            cu=rng.uniform(0, 900),
-            **rates,
-            **bounds,
-        )
-
-    facility = Facility([group("a"), group("b")], clinic=FixedClinic())
+    facility = Facility([tiny_group(rng, name, 900) for name in "ab"], clinic=FixedClinic())
     oracles = [oracle.Oracle(facility, g) for g in facility.groups]
     ends = [usage(oracles, dict.fromkeys("ab", SCHEDULES[k])) for k in rng.choice(len(SCHEDULES), 2)]
     names = rng.permutation(NAMES)[: 1 + seed % 3].tolist()

@@ -104,7 +104,6 @@ class Decision:
             self._plan[g] = comparison.schedules("current")[self._facility.names[g]]
         self._today = list(comparison.policies["current"].policy.values())
         self._allowed = comparison._inputs.requirements.allowed
-        self._beyond_model = high_burden_groups(self._facility)
         self._this_year = date.today().year
 
     def _followed(self, policy: str) -> dict[int, str]:
@@ -179,6 +178,10 @@ class Decision:
     @cached_property
     def _unit_costs(self) -> np.ndarray:
         return unit_costs(Values(self._facility))
+
+    @cached_property
+    def _beyond_model(self) -> set[str]:
+        return high_burden_groups(self._facility)
 
     def _basis(self, g: int) -> str:
         """Says why a group has its schedule."""

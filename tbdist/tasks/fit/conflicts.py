@@ -62,21 +62,19 @@ def doubts_by_group(
     doubts: list[str | None] = []
     for g, (name, break_even) in enumerate(zip(names, break_even_risks, strict=True)):
         risks = inputs["base_risk"][:, g]
-        if _is_confounded(risks, inputs["prevalence"][:, g], min(break_even or HIGH_RISK, HIGH_RISK)):
+        prevalences = inputs["prevalence"][:, g]
+        if _is_confounded(risks, prevalences, min(break_even or HIGH_RISK, HIGH_RISK)):
             doubts.append(CONFOUNDED)
         elif name in contradicted:
             doubts.append(CONTRADICTED)
-        elif (risks > HIGH_RISK).mean() >= _REMOTELY_POSSIBLE or inputs["prevalence"][
-            :, g
-        ].mean() > HIGH_PREVALENCE:
+        elif (risks > HIGH_RISK).mean() >= _REMOTELY_POSSIBLE or prevalences.mean() > HIGH_PREVALENCE:
             doubts.append(MAY_BE_HIGH)
         else:
             doubts.append(None)
     if MAY_BE_HIGH in doubts:
         # The groups share a shift, so an error that hides one's high risk hides the others' too.
-        may_pay = (inputs["base_risk"] > [risk or np.inf for risk in break_even_risks]).mean(
-            axis=0
-        ) >= _POSSIBLE
+        thresholds = [risk or np.inf for risk in break_even_risks]
+        may_pay = (inputs["base_risk"] > thresholds).mean(axis=0) >= _POSSIBLE
         doubts = [
             doubt or (BESIDE_HIGH if pays else None) for doubt, pays in zip(doubts, may_pay, strict=True)
         ]
